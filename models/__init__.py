@@ -1,0 +1,1 @@
+"""Events in and out, the registry, the market calendar and money. Internal to Trueup."""

@@ -1,0 +1,1 @@
+"""Kafka and Faust: topics, agents, state tables, the close and the Redis view. Internal to Trueup."""

@@ -1,0 +1,1 @@
+"""Trueup: settlement for the PJM electricity market."""

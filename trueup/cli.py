@@ -1,0 +1,68 @@
+"""The `trueup` command. Each subcommand is imported only when it runs, so that the light ones start quickly."""
+
+import importlib
+import sys
+
+import click
+
+from models.errors import TrueupError
+
+_COMMANDS = {
+    "demo": "Settle an invented month on a local Kafka, correct it and close it again.",
+    "settle": "Settle a month from files, in one process and with no servers.",
+    "init": "Write a small set of spreadsheets to edit and settle.",
+    "check": "Say what each file is, what it covers and what is missing.",
+    "dev": "Run a local Kafka, Redis and worker in the foreground.",
+    "worker": "Run one stream processor. Start more to scale.",
+    "publish": "Send files to the input topics.",
+    "status": "Show lag, completeness, running averages and runs.",
+    "close": "Settle all that has been published for a month, and bill it.",
+    "rerun": "Replay the topics into fresh state. Bills nothing.",
+    "rebuild": "Throw away the derived state, so that workers rebuild it.",
+    "rejects": "List, group and export rejected records.",
+    "report": "Write a report or a participant's statement.",
+    "explain": "Show how a line came about, down to the hourly facts.",
+    "diff": "Show what changed between two runs, and why.",
+    "compare": "Hold a run against PJM's billing statement.",
+    "estimate": "Estimate an open month to date. Bills nothing.",
+    "what-if": "Show what a correction would cost, and who would pay.",
+    "console": "Serve the read-only web console.",
+    "generate": "Write or publish a seeded, invented month of any size.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"trueup.commands.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="trueup")
+def _trueup() -> None:
+    """Settlement for the PJM electricity market.
+
+    Settings come from flags, then TRUEUP_* variables, then trueup.toml. Exit status: 0 done, 1 failed, 2 bad usage or
+    unreadable input, 3 close blocked, 4 a comparison found differences.
+    """
+
+
+def main() -> None:
+    try:
+        _trueup(prog_name="trueup")
+    except TrueupError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        click.echo(f"Error: {place}{error.strerror or error}", err=True)
+        sys.exit(1)
