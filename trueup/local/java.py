@@ -11,13 +11,15 @@ from trueup.local.jars import kafka_jars
 _EVERY_JVM = (
     # With a small heap the serial collector starts soonest and takes no threads from the workers.
     "-XX:+UseSerialGC",
+    # The optimizing compiler doubles the CPU time of a start, and a broker that moves whole batches gains little by it.
+    "-XX:TieredStopAtLevel=1",
     "-XX:-UsePerfData",
     "-XX:+ExitOnOutOfMemoryError",
     "--enable-native-access=ALL-UNNAMED",
     "-Djava.net.preferIPv4Stack=true",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
 )
-SHORT_LIVED = ("-Xmx256m", "-XX:TieredStopAtLevel=1")
+TOOL_HEAP = "-Xmx256m"
 
 
 def java_command(jars: Sequence[Path], *flags: str) -> list[str]:
@@ -28,7 +30,7 @@ def java_command(jars: Sequence[Path], *flags: str) -> list[str]:
 def kafka_tool(main_class: str, *args: str | Path) -> list[str]:
     """The command line of one of Kafka's standard tools, such as `org.apache.kafka.tools.ConsoleProducer`."""
     find_java()  # Before a download that would be of no use.
-    return [*java_command(kafka_jars(tools=True), *SHORT_LIVED), main_class, *map(str, args)]
+    return [*java_command(kafka_jars(tools=True), TOOL_HEAP), main_class, *map(str, args)]
 
 
 def find_java() -> str:

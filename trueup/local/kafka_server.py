@@ -13,7 +13,7 @@ from trueup.local.certificates import Certificates
 from trueup.local.child_process import ChildProcess
 from trueup.local.data_folder import locked, write_private
 from trueup.local.jars import Progress, kafka_jars
-from trueup.local.java import SHORT_LIVED, find_java, java_command
+from trueup.local.java import TOOL_HEAP, find_java, java_command
 from trueup.local.kafka_security import KafkaSecurity
 from trueup.local.kafka_settings import Node, node_settings, properties_text
 from trueup.local.ports import LOOPBACK, free_port, require_free
@@ -174,7 +174,7 @@ class LocalKafka:
             write_private(node.settings_file, properties_text(settings))
 
     def _format_new_nodes(self, cluster_id: str, jars: list[Path]) -> None:
-        command = [*java_command(jars, *SHORT_LIVED), "kafka.tools.StorageTool", "format", "--cluster-id", cluster_id]
+        command = [*java_command(jars, TOOL_HEAP), "kafka.tools.StorageTool", "format", "--cluster-id", cluster_id]
         command += self._scram_arguments(cluster_id)
         with ExitStack() as running:
             tools = [
