@@ -1,0 +1,167 @@
+"""Blocks: one feed's facts for one operating day, in columns. All that is stored or folded is a block.
+
+A row of an hourly feed is consecutive hours from one record. Its `values` are scaled integers, hour after hour,
+`feed.width` to an hour, with MISSING where the record says nothing. `source` and `offset` say where the record is: a
+topic's partition and an offset in it, or a file and a line.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from models.errors import TrueupError
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+FORMAT_VERSION = 1
+MISSING = -(2**63)
+WITHDRAWN, NOT_AGREED = 1, 2
+NO_TIME = 0
+# The registry belongs to no day. Its blocks are filed under this one.
+REGISTRY_DAY = date.min
+
+_HEADER = struct.Struct("<BBIIII")
+_LARGEST_ENCODING = 800_000
+
+
+class Feed(IntEnum):
+    """Stored blocks hold these numbers: only append."""
+
+    LMP = 0
+    METER_READING = 1
+    BUS_ENERGY = 2
+    LOAD_SCHEDULE = 3
+    LOSS_FACTOR = 4
+    LOAD_RECONCILIATION = 5
+    BILLING_RATE = 6
+    DOCUMENT = 7
+
+    @property
+    def event_type(self) -> str:
+        return self.name.lower()
+
+    @property
+    def width(self) -> int:
+        """An LMP is its total, energy, congestion and loss. The rest are one number."""
+        return 4 if self is Feed.LMP else 1
+
+    @property
+    def places(self) -> int:
+        return 12 if self in (Feed.LOSS_FACTOR, Feed.BILLING_RATE) else 6
+
+    @property
+    def schema(self) -> pa.Schema:
+        return DOCUMENT_SCHEMA if self is Feed.DOCUMENT else HOURLY_SCHEMA
+
+
+HOURLY_SCHEMA = pa.schema(
+    [
+        ("id", pa.string()),
+        ("hour", pa.int32()),
+        ("revision", pa.int64()),
+        ("flags", pa.int8()),
+        ("submitted", pa.int64()),
+        ("source", pa.int32()),
+        ("offset", pa.int64()),
+        ("values", pa.list_(pa.int64())),
+    ]
+)
+# Registry and monthly events are few, and are kept as their JSON.
+DOCUMENT_SCHEMA = pa.schema([("source", pa.int32()), ("offset", pa.int64()), ("json", pa.binary())])
+
+
+class DamagedBlockError(TrueupError):
+    """Stored bytes are not the block that was written."""
+
+
+@dataclass(frozen=True, slots=True)
+class BlockHeader:
+    feed: Feed
+    day: date
+    rows: int
+
+    @classmethod
+    def read(cls, encoded: bytes) -> "BlockHeader":
+        if len(encoded) < _HEADER.size:
+            raise DamagedBlockError("a stored block is cut short")
+        version, feed, day, rows, _, _ = _HEADER.unpack_from(encoded)
+        if version != FORMAT_VERSION:
+            raise DamagedBlockError(f"a stored block has format {version}; this release reads {FORMAT_VERSION}")
+        try:
+            return cls(Feed(feed), date.fromordinal(day), rows)
+        except (ValueError, OverflowError):
+            raise DamagedBlockError("a stored block's header is damaged") from None
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    feed: Feed
+    day: date
+    rows: pa.RecordBatch
+
+    def __len__(self) -> int:
+        return int(self.rows.num_rows)
+
+    def column(self, name: str) -> NDArray[Any]:
+        numbers: NDArray[Any] = self.rows.column(name).to_numpy()
+        return numbers
+
+    def values(self) -> tuple[Ints, Ints]:
+        """Each row's number of hours, and all the hours' values as an array of `feed.width` columns."""
+        lists = self.rows.column("values")
+        bounds = lists.offsets.to_numpy()
+        flat = lists.values.to_numpy()[bounds[0] : bounds[-1]]
+        return np.diff(bounds).astype(np.int64) // self.feed.width, flat.reshape(-1, self.feed.width)
+
+    def where(self, keep: Mask) -> "Block":
+        return self if keep.all() else Block(self.feed, self.day, self.rows.filter(pa.array(keep)))
+
+    def encode(self) -> Iterator[bytes]:
+        """The block as one or more pieces, each a block in its own right and well under Kafka's message limit."""
+        pieces = min(len(self), self.rows.nbytes // (4 * _LARGEST_ENCODING) + 1)
+        if pieces <= 1:
+            plain = self.rows.serialize()
+            packed = pa.Codec("zstd", compression_level=1).compress(plain, asbytes=True)
+            if len(packed) <= _LARGEST_ENCODING or len(self) == 1:
+                fields = (FORMAT_VERSION, self.feed, self.day.toordinal(), len(self), plain.size)
+                yield _HEADER.pack(*fields, zlib.crc32(packed, zlib.crc32(_HEADER.pack(*fields, 0)))) + packed
+                return
+            pieces = len(packed) // _LARGEST_ENCODING + 1
+        step = -(-len(self) // pieces)
+        for first in range(0, len(self), step):
+            yield from Block(self.feed, self.day, self.rows.slice(first, step)).encode()
+
+    @classmethod
+    def decode(cls, encoded: bytes) -> "Block":
+        header = BlockHeader.read(encoded)
+        *fields, checksum = _HEADER.unpack_from(encoded)
+        packed = memoryview(encoded)[_HEADER.size :]
+        if zlib.crc32(packed, zlib.crc32(_HEADER.pack(*fields, 0))) != checksum:
+            raise DamagedBlockError(f"a stored block of {header.day} fails its checksum")
+        plain = pa.Codec("zstd").decompress(packed, fields[-1])
+        return cls(header.feed, header.day, pa.ipc.read_record_batch(plain, header.feed.schema))
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """Blocks of one feed and day as one."""
+    if len(blocks) == 1:
+        return blocks[0]
+    return Block(blocks[0].feed, blocks[0].day, pa.concat_batches([block.rows for block in blocks]))
+
+
+def by_feed(blocks: Iterable[Block]) -> dict[Feed, Block]:
+    """One day's blocks, joined into one for each feed."""
+    groups: dict[Feed, list[Block]] = {}
+    for block in blocks:
+        if len(block):
+            groups.setdefault(block.feed, []).append(block)
+    return {feed: joined(group) for feed, group in groups.items()}

@@ -1,0 +1,118 @@
+"""From a batch of JSON records to blocks and rejects. Intake, replay and the file readers all come through here."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from models.blocks import Block, Feed, Ints
+from models.events import INPUT_TOPICS, TOPIC_OF, BadRecordError, Event, parse_event
+from models.packing import pack_columns, pack_events
+
+# Loading the compiled scanner costs more than the models take over this many bytes.
+_WORTH_LOADING_THE_SCANNER = 2_000_000
+_TOPICS = list(INPUT_TOPICS)
+_FEEDS_ON_TOPIC = np.array(
+    [sum(1 << feed for feed in Feed if TOPIC_OF.get(feed.event_type) == topic) for topic in _TOPICS]
+)
+_PADDING = b"\n" * 64
+
+
+@dataclass(frozen=True, slots=True)
+class Decoded:
+    blocks: list[Block]
+    # Each bad record's place in the batch, and the reason.
+    rejects: list[tuple[int, str]]
+
+
+def load_scanner() -> None:
+    """Compile the scanner, or load it from its cache. From then on batches of any size use it."""
+    from models import scanner
+
+    scanner.scan(_PADDING, np.array([0, 1]), np.array([0]))
+
+
+def decode_records(records: Sequence[bytes | None], sources: Ints, offsets: Ints, topics: Ints) -> Decoded:
+    """Kafka records. `topics` gives each one's place in INPUT_TOPICS: an event on another's topic is rejected."""
+    try:
+        text, lengths = _join(records)  # type: ignore[arg-type]
+    except TypeError:
+        text, lengths = _join([record or b"" for record in records])
+    bounds = np.zeros(len(records) + 1, np.int64)
+    np.cumsum(lengths + 1, out=bounds[1:])
+    blocks, left = _scan(text, bounds, _FEEDS_ON_TOPIC[topics], sources, offsets)
+    rejects: list[tuple[int, str]] = []
+    pending = ((index, records[index], _TOPICS[topics[index]]) for index in left)
+    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects)
+
+
+def decode_lines(lines: bytes, source: int, first_line: int) -> tuple[Decoded, int]:
+    """Whole lines of a UTF-8 JSONL file, and how many there are. Blank lines are passed over."""
+    text = lines + _PADDING
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8, len(lines) + (not lines.endswith(b"\n"))) == 10)
+    bounds = np.concatenate([[0], ends + 1])
+    sources, offsets = np.full(len(ends), source), np.arange(first_line, first_line + len(ends))
+    blocks, left = _scan(text, bounds, np.full(len(ends), -1), sources, offsets)
+    rejects: list[tuple[int, str]] = []
+    pending = ((index, line, None) for index in left if (line := text[bounds[index] : ends[index]]).strip())
+    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects), len(ends)
+
+
+def _join(records: Sequence[bytes]) -> tuple[bytes, Ints]:
+    return b"\n".join([*records, _PADDING]), np.fromiter(map(len, records), np.int64, len(records))
+
+
+def _scan(text: bytes, bounds: Ints, feeds: Ints, sources: Ints, offsets: Ints) -> tuple[list[Block], Sequence[int]]:
+    """The blocks of the records that the scanner vouches for, and the places of the rest."""
+    if len(text) < _WORTH_LOADING_THE_SCANNER and "models.scanner" not in sys.modules:
+        return [], range(len(feeds))
+    from models import scanner
+
+    rows, id_bytes, values = scanner.scan(text, bounds, feeds)
+    vouched = rows[scanner.FEED] != scanner.NOT_VOUCHED
+    if not vouched.all():
+        rows, sources, offsets = rows.compress(vouched, axis=1), sources[vouched], offsets[vouched]
+    id_bounds = np.zeros(len(sources) + 1, np.int32)
+    id_bounds[1:] = rows[scanner.ID_END]
+    ids = pa.StringArray.from_buffers(len(sources), pa.py_buffer(id_bounds), pa.py_buffer(id_bytes[: id_bounds[-1]]))
+    blocks = pack_columns(
+        rows[scanner.FEED],
+        ids,
+        rows[scanner.HOUR],
+        values,
+        counts=rows[scanner.COUNT],
+        revisions=rows[scanner.REVISION],
+        flags=rows[scanner.FLAGS],
+        submitted=rows[scanner.SUBMITTED],
+        sources=sources,
+        offsets=offsets,
+    )
+    return blocks, np.flatnonzero(~vouched).tolist()
+
+
+def _by_model(
+    pending: Iterator[tuple[int, bytes | None, str | None]],
+    sources: Ints,
+    offsets: Ints,
+    rejects: list[tuple[int, str]],
+) -> list[Block]:
+    def events() -> Iterator[tuple[Event, int, int]]:
+        for index, record, topic in pending:
+            try:
+                event = parse_event(record)
+                if topic and TOPIC_OF[event.type] != topic:
+                    raise BadRecordError(f"{event.type}: belongs on the {TOPIC_OF[event.type]} topic, not on {topic}")
+            except BadRecordError as error:
+                rejects.append((index, str(error)))
+            else:
+                yield event, int(sources[index]), int(offsets[index])
+
+    # Python numbers are bulky, so only so many events are held at once.
+    blocks: list[Block] = []
+    remaining = events()
+    while packed := pack_events(islice(remaining, 2000)):
+        blocks += packed
+    return blocks

@@ -1,0 +1,139 @@
+"""Every input event, the topic that it belongs on, and the one way from a record's bytes to its model."""
+
+import json
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Any, NoReturn
+
+import orjson
+from pydantic import ValidationError
+
+from models import limits
+from models.hourly_events import BillingRate, BusEnergy, Lmp, LoadReconciliation, LoadSchedule, LossFactor, MeterReading
+from models.monthly_events import DayAccounted, MeterCorrection, PsiCost, PsiUsage
+from models.registry_events import Contract, Edc, Meter, Participant, Pnode
+
+RegistryEvent = Participant | Edc | Pnode | Meter | Contract
+MonthlyEvent = MeterCorrection | PsiCost | PsiUsage
+Event = (
+    RegistryEvent
+    | MonthlyEvent
+    | DayAccounted
+    | Lmp
+    | MeterReading
+    | BusEnergy
+    | LoadSchedule
+    | LossFactor
+    | LoadReconciliation
+    | BillingRate
+)
+
+# Stored blocks name a topic by its place here: only append.
+INPUT_TOPICS: dict[str, tuple[type[Event], ...]] = {
+    "registry": (Participant, Edc, Pnode, Meter, Contract),
+    "lmp": (Lmp,),
+    "readings": (MeterReading, BusEnergy, LoadSchedule, LossFactor, DayAccounted),
+    "corrections": (MeterCorrection,),
+    "reconciliations": (LoadReconciliation,),
+    "rates": (BillingRate, PsiCost, PsiUsage),
+}
+MODELS: dict[str, type[Event]] = {
+    model.model_fields["type"].default: model for models in INPUT_TOPICS.values() for model in models
+}
+TOPIC_OF: dict[str, str] = {
+    model.model_fields["type"].default: topic for topic, models in INPUT_TOPICS.items() for model in models
+}
+
+
+class BadRecordError(ValueError):
+    """The record is not an event. The message is the reason, in plain words."""
+
+
+def parse_event(record: bytes | None) -> Event:
+    return event_from(parse_object(record))
+
+
+def event_from(fields: Mapping[str, Any]) -> Event:
+    kind = fields.get("type")
+    if kind is None:
+        raise BadRecordError("type: missing")
+    if not isinstance(kind, str) or kind not in MODELS:
+        raise BadRecordError(f"type: {str(kind)[:40]!r} is unknown; known types are {', '.join(MODELS)}")
+    try:
+        return MODELS[kind].model_validate(fields)
+    except ValidationError as error:
+        raise BadRecordError(f"{kind}: {describe(error)}") from None
+
+
+def event_bytes(event: Event) -> bytes:
+    """The event as a record. Equal events give equal bytes."""
+    fields = event.model_dump(by_alias=True, exclude_defaults=True)
+    return orjson.dumps({"type": event.type, **fields}, option=orjson.OPT_SORT_KEYS)
+
+
+def describe(error: ValidationError) -> str:
+    causes = []
+    for detail in error.errors(include_url=False, include_input=False)[:5]:
+        cause = "missing" if detail["type"] == "missing" else detail["msg"].removeprefix("Value error, ")
+        place = ".".join(str(part)[:40] for part in detail["loc"])
+        causes.append(f"{place}: {cause}" if place else cause)
+    return "; ".join(causes).encode(errors="replace").decode()
+
+
+def parse_object(record: bytes | None) -> dict[str, Any]:
+    """A JSON object whose numbers are exact."""
+    if record is None:
+        raise BadRecordError("the record has no value (a tombstone); to take a fact back, send withdrawn: true")
+    if len(record) > limits.RECORD_BYTES:
+        raise BadRecordError(f"the record has {len(record):,} bytes; the limit is {limits.RECORD_BYTES:,}")
+    try:
+        value = _JSON.decode(record.decode("utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise BadRecordError(f"not UTF-8: byte {error.start + 1} is invalid") from None
+    except json.JSONDecodeError as error:
+        raise BadRecordError(f"not JSON: {error.msg.removesuffix(' at')} at character {error.pos + 1}") from None
+    except RecursionError:
+        raise BadRecordError(_TOO_DEEP) from None
+    except BadRecordError:
+        raise
+    except (ValueError, InvalidOperation):
+        raise BadRecordError("a number has too many digits") from None
+    if not isinstance(value, dict):
+        raise BadRecordError("not a JSON object: a record holds one event")
+    if record.count(b"[") + record.count(b"{") > limits.NESTING:
+        _check_nesting(value)
+    return value
+
+
+_TOO_DEEP = f"nested more than {limits.NESTING} levels deep"
+
+
+def _check_nesting(value: object) -> None:
+    level = [value]
+    for _ in range(limits.NESTING):
+        level = [
+            inner
+            for outer in level
+            for inner in (outer.values() if isinstance(outer, dict) else outer)  # type: ignore[attr-defined]
+            if isinstance(inner, dict | list)
+        ]
+    if level:
+        raise BadRecordError(_TOO_DEEP)
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise BadRecordError(f"{name} is not a finite number")
+
+
+def _refuse_repeated_names(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        seen = set()
+        for name, _ in pairs:
+            if name in seen:
+                raise BadRecordError(f"the field {name[:40]!r} appears twice")
+            seen.add(name)
+    return fields
+
+
+_JSON = json.JSONDecoder(parse_float=Decimal, parse_constant=_refuse_constant, object_pairs_hook=_refuse_repeated_names)

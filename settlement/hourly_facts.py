@@ -1,0 +1,164 @@
+"""The fold: from a feed's rows for a day, in any order and with any repeats, to each hour's standing value."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from models.blocks import MISSING, WITHDRAWN, Block, Ints, Mask
+from models.market_calendar import hours_of
+from settlement.findings import HourMark, marks
+
+
+class Ids:
+    """A list of ids, ready to be looked up."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = list(names)
+        self.array = pa.array(self.names, pa.string())
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+class Series(NamedTuple):
+    """Subjects by hours. A value that is not present reads as 0, and only `present` tells it from a real zero."""
+
+    values: Ints
+    present: Mask
+
+    def rows(self, which: slice | Ints) -> "Series":
+        return Series(self.values[which], self.present[which])
+
+
+class Origin(NamedTuple):
+    revision: int
+    source: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class HourlyFacts:
+    """Subjects by hours, with one more row that has nothing, for the subjects that the feed does not know."""
+
+    block: Block
+    ids: pa.Array
+    # The place in `numbers` of the value that stands, or the last place, which holds MISSING.
+    standing: Ints
+    # The block's row behind each place in `numbers`.
+    row: Ints
+    numbers: Ints
+    conflicts: Mask
+
+    def find(self, ids: Ids) -> Ints:
+        places: Ints = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
+        return places
+
+    def take(self, ids: Ids) -> Series:
+        return self.take_parts(ids, 1)[0]
+
+    def take_parts(self, ids: Ids, parts: int) -> list[Series]:
+        """The first `parts` of the feed's numbers."""
+        places = self._live[self.find(ids)]
+        taken = []
+        for part in range(parts):
+            values = self.numbers[part].take(places)
+            present = values != MISSING
+            if not present.all():
+                values[~present] = 0
+            taken.append(Series(values, present))
+        return taken
+
+    def strangers(self, code: str, known: Ids) -> Iterator[HourMark]:
+        """The hours of the subjects that are not among `known`."""
+        rows = np.flatnonzero(pc.index_in(self.ids, known.array).is_null().to_numpy(zero_copy_only=False))
+        return marks(code, self.ids.take(rows).to_pylist(), self.present[rows])
+
+    def origins(self, subject: str) -> list[Origin | None]:
+        """For each hour, the record that stands, be it a value or a withdrawal."""
+        columns = [self.block.column(name) for name in Origin._fields]
+        return [
+            Origin(*(int(column[self.row[place]]) for column in columns)) if place < len(self.row) else None
+            for place in self.standing[self.find(Ids([subject]))[0]]
+        ]
+
+    @cached_property
+    def present(self) -> Mask:
+        return self._live < len(self.row)
+
+    @cached_property
+    def _live(self) -> Ints:
+        withdrawn = (self.block.column("flags") & WITHDRAWN).astype(bool)
+        if not withdrawn.any():
+            return self.standing
+        return np.where(np.append(withdrawn[self.row], False)[self.standing], len(self.row), self.standing)
+
+
+def fold(block: Block, admitted: Mask | None = None, *, first_revision_counts: bool = False) -> HourlyFacts:
+    """The highest revision of each hour stands. With `admitted`, only those rows take part."""
+    hours = hours_of(block.day)
+    subjects = block.rows.column("id").dictionary_encode()
+    counts, values = block.values()
+    size = (len(subjects.dictionary) + 1) * len(hours)
+
+    place = np.arange(len(values))
+    cell = subjects.indices.to_numpy().astype(np.int64) * len(hours) + (block.column("hour") - hours.start)
+    row = place
+    if len(values) != len(counts):
+        row = np.repeat(np.arange(len(counts)), counts)
+        cell = (cell - (np.cumsum(counts) - counts))[row] + place
+    numbers = np.empty((block.feed.width, len(values) + 1), np.int64)
+    numbers[:, :-1], numbers[:, -1] = values.T, MISSING
+
+    said = numbers[0, :-1] != MISSING
+    if admitted is not None:
+        counting = admitted[row]
+        if first_revision_counts:
+            counting[said] |= _is_least(block.column("revision")[row[said]], cell[said], size)
+        said &= counting
+    if not said.all():
+        place, cell = place[said], cell[said]
+
+    standing = np.full(size, len(values))
+    standing[cell] = place
+    conflicts = np.zeros(size, bool)
+    overwritten = standing[cell] != place
+    if overwritten.any():
+        contested = np.zeros(size, bool)
+        contested[cell[overwritten]] = True
+        rivals = np.flatnonzero(contested[cell])
+        _settle_rivals(block, row, numbers, place[rivals], cell[rivals], standing, conflicts)
+    shape = (-1, len(hours))
+    return HourlyFacts(block, subjects.dictionary, standing.reshape(shape), row, numbers, conflicts.reshape(shape))
+
+
+def _settle_rivals(
+    block: Block, row: Ints, numbers: Ints, place: Ints, cell: Ints, standing: Ints, conflicts: Mask
+) -> None:
+    """Decides the hours that have more than one value, and marks those whose highest revision has different ones."""
+    top = _is_least(-block.column("revision")[row[place]], cell, len(standing))
+    place, cell = place[top], cell[top]
+    rows, values = row[place], numbers[:, place]
+
+    # Among equals, the LMP with the most components stands, and then the earliest record.
+    lacking = sum(((part == MISSING).astype(np.int64) << n for n, part in enumerate(values[1:])), np.int64(0))
+    rank = lacking << 60 | block.column("source")[rows].astype(np.int64) << 40 | block.column("offset")[rows]
+    best = _is_least(rank, cell, len(standing))
+    standing[cell[best]] = place[best]
+
+    winner = standing[cell]
+    winning, flags = numbers[:, winner], block.column("flags")
+    differs = ((values != winning) & (values != MISSING) & (winning != MISSING)).any(axis=0)
+    conflicts[cell[differs | ((flags[rows] ^ flags[row[winner]]) & WITHDRAWN).astype(bool)]] = True
+
+
+def _is_least(keys: Ints, cell: Ints, size: int) -> Mask:
+    least = np.empty(size, np.int64)
+    least[cell] = keys
+    np.minimum.at(least, cell, keys)
+    is_least: Mask = keys == least[cell]
+    return is_least

@@ -1,0 +1,78 @@
+"""The days' summaries added up, in the order of the days."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+
+from models import money
+from models.market_calendar import Month, hours_of
+from models.money import ZERO
+from settlement.day_summary import ContractDay, DaySummary, TerritoryDay
+from settlement.findings import HourMark, hours_text
+
+
+@dataclass(slots=True)
+class TerritoryMonth:
+    load: Decimal = ZERO
+    # The days of each contract, by its id and its LSE on those days.
+    contracts: dict[tuple[str, str], list[ContractDay]] = field(default_factory=lambda: defaultdict(list))
+    # The EDC itself is the LSE of what no contract takes.
+    lse_loads: dict[str, Decimal] = field(default_factory=dict)
+
+
+class MonthTotals:
+    def __init__(self, month: Month, days: Sequence[DaySummary]) -> None:
+        self.month = month
+        self.days = sorted(days, key=lambda summary: summary.day)
+        self.documents = [document for summary in self.days for document in summary.documents]
+        self.rates = {rate for summary in self.days for rate in summary.rates}
+        self.with_loss_factor = {t.edc for summary in self.days for t in summary.territories if t.has_loss_factor}
+        self._first_hour = month.hours.start
+
+    def territory_days(self) -> Iterator[tuple[DaySummary, TerritoryDay]]:
+        """A day with no loss factor is worked out at factor 0, and that holds only if the whole month has none."""
+        for summary in self.days:
+            for territory in summary.territories:
+                if territory.has_loss_factor or territory.edc not in self.with_loss_factor:
+                    yield summary, territory
+
+    @cached_property
+    @money.exact
+    def territories(self) -> dict[str, TerritoryMonth]:
+        territories: dict[str, TerritoryMonth] = defaultdict(TerritoryMonth)
+        for _, day in self.territory_days():
+            territory = territories[day.edc]
+            territory.load += day.load
+            for contract in day.contracts:
+                territory.contracts[contract.id, contract.lse].append(contract)
+        for edc, territory in territories.items():
+            loads = territory.lse_loads
+            loads[edc] = territory.load
+            for (_, lse), days in territory.contracts.items():
+                load = sum([day.load for day in days], ZERO)
+                loads[lse] = loads.get(lse, ZERO) + load
+                loads[edc] -= load
+        return dict(sorted(territories.items()))
+
+    @cached_property
+    @money.exact
+    def marks(self) -> list[HourMark]:
+        """One for each code and subject, with its hours as bits of the month."""
+        hours: dict[tuple[str, str], int] = defaultdict(int)
+        mwh: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+        for summary in self.days:
+            shift = self.shift(summary)
+            for mark in summary.marks:
+                hours[mark.code, mark.subject] |= mark.hours << shift
+                if mark.mwh:
+                    mwh[mark.code, mark.subject] += mark.mwh
+        return [HourMark(*key, bits, mwh.get(key, ZERO)) for key, bits in hours.items()]
+
+    def shift(self, summary: DaySummary) -> int:
+        """How many hours into the month the day starts."""
+        return hours_of(summary.day).start - self._first_hour
+
+    def hours_text(self, bits: int) -> str:
+        return hours_text(bits, self._first_hour)
