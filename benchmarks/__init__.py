@@ -1,0 +1,1 @@
+"""Trueup measured beside its peers, on an invented month."""
