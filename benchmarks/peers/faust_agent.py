@@ -10,7 +10,7 @@ import sys
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import aiokafka
 import faust
@@ -50,14 +50,14 @@ _KINDS = {
 }
 
 
-class _CommittedConsumer(aiokafka.AIOKafkaConsumer):
+class _CommittedConsumer(aiokafka.AIOKafkaConsumer):  # type: ignore[misc]
     """Faust has no setting for the isolation level, nor for its fetch wait of 1.5 seconds."""
 
     def __init__(self, *topics: str, **settings: Any) -> None:
         super().__init__(*topics, **settings | {"isolation_level": "read_committed", "fetch_max_wait_ms": 100})
 
 
-class _CountingTable(faust.Table):
+class _CountingTable(faust.Table):  # type: ignore[type-arg]
     """Counts the changelog writes that the broker has yet to acknowledge."""
 
     in_flight = 0
@@ -89,7 +89,7 @@ def _apply(value: bytes, facts: _CountingTable, sums: _CountingTable) -> bool:
     subject = str(getattr(event, id_field)).encode()
     key = b"%d%b%b" % (event.start.timestamp() // 3600, feed.encode(), subject)
     stored = facts.data.get(key)
-    row = _unpack(stored) if stored else [None, None]
+    row: list[Any] = _unpack(stored) if stored else [None, None]
     if row[side] and row[side][0] >= event.revision:
         return True
     before = _terms(row) or (0, 0)
@@ -126,7 +126,9 @@ def _main(brokers: str, application: str, sample: int, partitions: int, topics: 
         producer_max_batch_size=500_000,
         producer_compression_type="lz4",
     )
-    facts, sums = (app.Table(name, key_type=bytes, value_type=bytes) for name in ("facts", "sums"))
+    facts, sums = (
+        cast(_CountingTable, app.Table(name, key_type=bytes, value_type=bytes)) for name in ("facts", "sums")
+    )
 
     @app.agent(app.topic(*topics), name="upsert")
     async def upsert(stream: faust.StreamT[bytes]) -> None:

@@ -39,15 +39,25 @@ def build_kafka_streams(scratch: Path) -> Path:
 
 
 def run_kafka_streams(
-    brokers: str, prefix: str, scratch: Path, *, threads: int = 2, java: str = "java", timeout: float = _HOUR
+    brokers: str,
+    prefix: str,
+    scratch: Path,
+    *,
+    threads: int = 2,
+    cache_mb: int = 128,
+    java: str = "java",
+    timeout: float = _HOUR,
 ) -> PeerResult:
-    """Kafka Streams, keeping versioned facts and per-bus sums in cached RocksDB stores with changelogs."""
+    """Kafka Streams, keeping versioned facts and per-bus sums in cached RocksDB stores with changelogs.
+
+    The JVM spends its first million records or so compiling, so a small month understates this peer.
+    """
     target = build_kafka_streams(scratch)
     _extent(brokers, prefix)
     classpath = os.pathsep.join([str(target / "classes"), str(target / "dependency" / "*")])
     jvm = [java, "-Xms3g", "-Xmx3g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
     with _fresh(scratch, "streams") as folder, _changelogs_removed(brokers, folder.name):
-        arguments = [brokers, folder.name, str(threads), *_topics(prefix)]
+        arguments = [brokers, folder.name, str(threads), str(cache_mb), *_topics(prefix)]
         return measure([*jvm, "-cp", classpath, "peers.StreamsPeer", *arguments], folder, timeout)
 
 
@@ -126,7 +136,7 @@ def _changelogs_removed(brokers: str, application: str) -> Iterator[None]:
     try:
         yield
     finally:
-        admin = AdminClient({"bootstrap.servers": brokers})
+        admin = AdminClient({"bootstrap.servers": brokers, "log_level": 4})
         if own := [topic for topic in admin.list_topics(timeout=30).topics if topic.startswith(f"{application}-")]:
             for deletion in admin.delete_topics(own).values():
                 deletion.result()

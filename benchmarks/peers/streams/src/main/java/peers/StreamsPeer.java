@@ -20,15 +20,16 @@ import org.apache.kafka.streams.errors.StreamsUncaughtExceptionHandler.StreamThr
 import org.apache.kafka.streams.state.QueryableStoreTypes;
 import org.apache.kafka.streams.state.Stores;
 
-/** Kafka Streams on the hourly topics. Arguments: brokers, application id, threads, topics. */
+/** Kafka Streams on the hourly topics. Arguments: brokers, application id, threads, cache MB, topics. */
 public final class StreamsPeer {
     public static void main(String[] arguments) throws Exception {
         String brokers = arguments[0];
         String application = arguments[1];
-        List<String> topics = List.of(arguments).subList(3, arguments.length);
+        List<String> topics = List.of(arguments).subList(4, arguments.length);
         try (Admin admin = Admin.create(Map.<String, Object>of("bootstrap.servers", brokers))) {
             Progress progress = new Progress(admin, topics);
-            var streams = new KafkaStreams(topology(topics, progress), settings(brokers, application, arguments[2]));
+            Properties settings = settings(brokers, application, arguments[2], Long.parseLong(arguments[3]));
+            KafkaStreams streams = new KafkaStreams(topology(topics, progress), settings);
             streams.setUncaughtExceptionHandler(failure -> {
                 failure.printStackTrace();
                 Runtime.getRuntime().halt(1);
@@ -55,7 +56,7 @@ public final class StreamsPeer {
         return topology;
     }
 
-    private static Properties settings(String brokers, String application, String threads) {
+    private static Properties settings(String brokers, String application, String threads, long cacheMb) {
         Properties settings = new Properties();
         settings.put("bootstrap.servers", brokers);
         settings.put("application.id", application);
@@ -63,7 +64,7 @@ public final class StreamsPeer {
         settings.put("num.stream.threads", threads);
         settings.put("processing.guarantee", "at_least_once");
         settings.put("commit.interval.ms", 30_000);
-        settings.put("statestore.cache.max.bytes", Long.getLong("cache.mb", 256) << 20);
+        settings.put("statestore.cache.max.bytes", cacheMb << 20);
         settings.put("rocksdb.config.setter", RocksTuning.class);
         settings.put("buffered.records.per.partition", 20_000);
         settings.put("consumer.isolation.level", "read_committed");
