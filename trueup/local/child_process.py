@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from models.errors import TrueupError
+from trueup.local.lifetime import Lifetime
 
 # Only this process keeps the write end of the watchdog's pipe, so the second `read` returns when this process ends,
 # even by SIGKILL. Linux's PR_SET_PDEATHSIG would not do: macOS lacks it, and it fires when the spawning thread ends.
@@ -20,7 +21,7 @@ _REPORT_THEN_RUN = 'echo $$ >&0 && exec "$@" </dev/null'
 _TAIL_BYTES = 64 * 1024
 
 
-class ChildProcess:
+class ChildProcess(Lifetime):
     """Runs `argv` in a session of its own, so that Ctrl-C reaches only the parent, which stops its children in order.
 
     `env` is laid over this process's environment. Output is appended to `log_file`. It can be started again once it
@@ -44,12 +45,6 @@ class ChildProcess:
         self._process: subprocess.Popen[bytes] | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
         self._log_start = 0
-
-    def __enter__(self) -> Self:
-        return self.start()
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
 
     @property
     def pid(self) -> int:

@@ -16,6 +16,7 @@ from trueup.local.jars import Progress, kafka_jars
 from trueup.local.java import TOOL_HEAP, find_java, java_command
 from trueup.local.kafka_security import KafkaSecurity
 from trueup.local.kafka_settings import Node, node_settings, properties_text
+from trueup.local.lifetime import Lifetime
 from trueup.local.ports import LOOPBACK, free_port, require_free
 
 _FOLDER_VERSION = 1
@@ -31,7 +32,7 @@ _BROKER_LOGGING = (
 )
 
 
-class LocalKafka:
+class LocalKafka(Lifetime):
     """A cluster whose records stay in `data_dir` from one start to the next.
 
     Brokers are numbered from 0, which is also their Kafka node id. Broker i listens on `port` + i, or on a free port.
@@ -65,12 +66,6 @@ class LocalKafka:
         ]
         self._processes: list[ChildProcess] = []
         self._cleanup = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self.start()
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
 
     @property
     def brokers(self) -> str:

@@ -10,13 +10,14 @@ from trueup.local.certificates import Certificates
 from trueup.local.child_process import ChildProcess
 from trueup.local.data_folder import locked, write_private
 from trueup.local.errors import StackUnavailableError, missing_package
+from trueup.local.lifetime import Lifetime
 from trueup.local.ports import LOOPBACK, free_port, require_free
 
 _START_SECONDS = 60
 _STOP_SECONDS = 10
 
 
-class LocalRedis:
+class LocalRedis(Lifetime):
     """Valkey, or with `tls` the machine's own server. It can be started again on the same port after a stop or a kill.
 
     A stop saves the keys in `data_dir`. A kill loses those written since the last snapshot.
@@ -32,12 +33,6 @@ class LocalRedis:
         self._certificates = Certificates(self.data_dir)
         self._process: ChildProcess | None = None
         self._cleanup = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self.start()
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
 
     @property
     def url(self) -> str:

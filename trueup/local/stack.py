@@ -6,22 +6,17 @@ from typing import Self
 
 from trueup.local.jars import Progress
 from trueup.local.kafka_server import LocalKafka
+from trueup.local.lifetime import Lifetime
 from trueup.local.redis_server import LocalRedis
 
 
-class LocalStack:
+class LocalStack(Lifetime):
     """One broker on `port` and Redis on a free port, with their data in `data_dir`'s `kafka/` and `redis/`."""
 
     def __init__(self, data_dir: str | Path, port: int | None = None, progress: Progress | None = None) -> None:
         self.kafka = LocalKafka(Path(data_dir) / "kafka", port, progress=progress)
         self.redis = LocalRedis(Path(data_dir) / "redis")
         self._cleanup = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self.start()
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()
 
     @property
     def brokers(self) -> str:
