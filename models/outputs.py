@@ -80,7 +80,7 @@ class _Outcome(_Output):
     offsets: Offsets = Field(description="For each input topic and partition, the first offset that is not covered.")
     rules_version: int
     settings: RuleSettings
-    command: str = Field(default="", description="The close command's place, as partition:offset.")
+    command: str = Field(default="", description="The close command's place: its topic's id, a colon and its offset.")
     at: Instant | None = Field(default=None, description="When the close was made. No amount depends on it.")
     finding_counts: dict[str, int] = Field(description="All findings by severity. The lists here hold the first ones.")
     warnings: list[FindingRecord]
@@ -97,6 +97,9 @@ class RunCompleted(_Outcome):
     load_weighted_price: str
     spans: dict[str, dict[int, list[tuple[int, int]]]] = Field(
         description="The stretches of offsets, each from its first to past its last, that hold the month's records."
+    )
+    outputs: dict[str, dict[int, tuple[int, int]]] = Field(
+        default={}, description="Where this run's lines are: from the first offset to past the last."
     )
 
 
@@ -149,6 +152,9 @@ class CloseCommand(Record):
     id: Id | None = Field(default=None, description="Comes back in the answer.")
     preview: StrictBool = False
     allow_gaps: StrictBool = False
+    accept_lost_input: StrictBool = Field(
+        default=False, description="Close although records that the last run was billed on are gone."
+    )
     holidays: Annotated[tuple[Day, ...], Field(max_length=2000)] | None = Field(
         default=None, description="Days that are not business days. By default, the worker's."
     )
@@ -171,15 +177,17 @@ class CloseAnswer(_Output):
     """What came of a close command. Each command gets exactly one."""
 
     type: Literal["close_answer"] = "close_answer"
-    command: str = Field(description="The command's place, as partition:offset.")
-    commands_topic_id: str = ""
+    command: str = Field(description="The command's place: its topic's id, a colon and its offset.")
     id: str | None = None
     month: MonthField | None = None
+    preview: bool = False
     outcome: Literal["billed", "unchanged", "previewed", "blocked", "failed"]
     error: str = ""
     seconds: str = Field(default="", description="How long the worker took.")
     result: Annotated[RunCompleted | RunBlocked, Field(discriminator="type")] | None = Field(
         default=None, description="Unless the outcome is billed, a run_completed here is one that was not issued."
     )
+    last_run: int = Field(default=0, description="The month's last run before this command, or 0.")
     changes: list[Change] = Field(default=[], description="The largest changes.")
     coverage: dict[str, str] = Field(default={}, description="For each day, a hash of what it gave to the statement.")
+    prices: dict[str, str] = Field(default={}, description="For each day, a hash of its aggregate prices.")

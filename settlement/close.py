@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from models import money
@@ -48,6 +48,13 @@ class Settlement:
     @property
     def blocked(self) -> bool:
         return any(finding.severity == "block" for finding in self.findings)
+
+    def with_findings(self, more: Sequence[Finding]) -> "Settlement":
+        """With what the source of the facts has found besides."""
+        if not more:
+            return self
+        result = replace(self, findings=in_order([*self.findings, *more]))
+        return replace(result, statement=Statement(self.month, [])) if result.blocked else result
 
     @property
     def prices(self) -> list[Average]:

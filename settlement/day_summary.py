@@ -1,6 +1,6 @@
 """All that a month's close needs from one day. It is small, and does not depend on the order in which facts came."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -69,6 +69,13 @@ class DaySummary(msgspec.Struct, frozen=True, gc=False):
     # A month's corrections and Schedule 9 events are filed under its first day.
     documents: list[Document]
 
+    @money.exact
+    def hourly_load_and_cost(self) -> tuple[list[Decimal], list[Decimal]]:
+        """The region's Σ MWh and Σ MWh × LMP for each hour. Both are empty where no EDC is registered."""
+        loads = zip(*(territory.priced_load for territory in self.territories), strict=True)
+        costs = zip(*(territory.cost for territory in self.territories), strict=True)
+        return [sum(hour, ZERO) for hour in loads], [sum(hour, ZERO) for hour in costs]
+
 
 @money.exact
 def summarise(day: OperatingDay) -> DaySummary:
@@ -135,7 +142,11 @@ def _hourly_prices(
     day: OperatingDay, residuals: list[ResidualLoad], zones: dict[str, AggregatePrice]
 ) -> Iterator[HourlyPrices]:
     def printed(kind: str, name: str, aggregate: AggregatePrice, **more: list[Decimal | None]) -> HourlyPrices:
-        series = {"mwh": aggregate.mwh, **dict(zip(COMPONENTS, aggregate.prices, strict=True)), **more}
+        series: dict[str, Sequence[Decimal | None]] = {
+            "mwh": aggregate.mwh,
+            **dict(zip(COMPONENTS, aggregate.prices, strict=True)),
+            **more,
+        }
         texts = {key: [money.text(value, 6) or None for value in hourly] for key, hourly in series.items()}
         return HourlyPrices(kind, name, hour_text(day.hours.start), texts)
 

@@ -56,6 +56,13 @@ class Layout:
         place = {name: row for row, name in enumerate(self.generator_buses.names)}
         self.generator_meter_rows = np.array([row for row, _ in generators], np.int64)
         self.generator_meter_buses = np.array([place[str(meter.pnode)] for _, meter in generators], np.int64)
+        named = (
+            getattr(meter, role)
+            for meter in registry.meters.values()
+            for role in ("pnode", "interface")
+            if role in meter.needs()
+        )
+        self.needed_prices = Ids({*self.load_bus_prices.names, *map(registry.lmp_node, named)})
         self.energy_buses = Ids([*registry.load_buses, *estimated])
 
 

@@ -129,4 +129,4 @@ def territory_loads(day: OperatingDay) -> list[TerritoryLoad]:
 def _metered_load(territory: Territory, readings: Series) -> Series:
     """Net tie imports plus generation. It is present where the EDC has meters and all of them have a reading."""
     own = readings.rows(territory.meter_rows)
-    return Series(territory.meter_signs @ own.values, own.present.all(axis=0) & bool(len(territory.meter_rows)))
+    return Series(territory.meter_signs @ own.values, own.present.sum(axis=0) == max(len(territory.meter_rows), 1))

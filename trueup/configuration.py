@@ -20,6 +20,8 @@ _FLAGS = {
     "redis_url": ("URL", "Redis, for the running view.  [default: redis://127.0.0.1:6379/0]"),
     "prefix": ("TEXT", "The start of every topic's name.  [default: trueup.]"),
     "data_dir": ("DIR", "Local state and caches.  [default: trueup-data]"),
+    "http_port": ("PORT", "Serve /live, /ready and /metrics on this port of 127.0.0.1.  [default: off]"),
+    "log_format": ("json|text", "The log on standard error.  [default: json]"),
 }
 _Command = Callable[..., None]
 
@@ -28,8 +30,8 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
     path = config or Path(os.environ.get("TRUEUP_CONFIG") or _FILE)
     given = {name: (value, str(path)) for name, value in _read(path, required=path != Path(_FILE)).items()}
     for name in Settings.model_fields:
-        if value := os.environ.get(variable := f"TRUEUP_{name.upper()}"):
-            given[name] = (value, variable)
+        if text := os.environ.get(variable := f"TRUEUP_{name.upper()}"):
+            given[name] = (text, variable)
     given |= {name: (value, f"--{name.replace('_', '-')}") for name, value in flags.items() if value is not None}
     try:
         return Settings.model_validate({name: value for name, (value, _) in given.items()})
@@ -70,7 +72,7 @@ def with_settings(*flags: str) -> Callable[[_Command], _Command]:
     return decorate
 
 
-with_server_settings = with_settings(*_FLAGS)
+with_server_settings = with_settings("brokers", "redis_url", "prefix", "data_dir")
 
 
 class _MonthType(click.ParamType):

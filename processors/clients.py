@@ -1,0 +1,148 @@
+"""librdkafka clients, set up one way for every caller."""
+
+import logging
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
+from confluent_kafka.admin import AdminClient
+
+from models.errors import TrueupError
+from processors.settings import Settings
+
+_log = logging.getLogger("trueup.kafka")
+# librdkafka tells of every retry. Commands report the outcome instead, and a worker logs these at its own level.
+_log.addHandler(logging.NullHandler())
+LARGEST_MESSAGE = 4 * 2**20
+
+
+class KafkaUnavailableError(TrueupError):
+    """Kafka did not answer, or refused."""
+
+
+def reason(error: KafkaException | KafkaError) -> str:
+    cause = error.args[0] if isinstance(error, KafkaException) and error.args else error
+    return cause.str() if isinstance(cause, KafkaError) else str(cause)
+
+
+def client_config(settings: Settings) -> dict[str, Any]:
+    config: dict[str, Any] = {
+        "bootstrap.servers": settings.brokers,
+        "client.id": "trueup",
+        "security.protocol": settings.security_protocol,
+        "logger": _log,
+        "socket.nagle.disable": True,
+        "reconnect.backoff.max.ms": 1000,
+        "topic.metadata.refresh.interval.ms": 10_000,
+        "allow.auto.create.topics": False,
+        "enable.metrics.push": False,
+    }
+    if settings.uses_sasl and settings.sasl_password:
+        config["sasl.mechanism"] = settings.sasl_mechanism
+        config["sasl.username"] = settings.sasl_username
+        config["sasl.password"] = settings.sasl_password.get_secret_value()
+    files = {"ca": settings.ssl_ca_file, "certificate": settings.ssl_cert_file, "key": settings.ssl_key_file}
+    return config | {f"ssl.{name}.location": str(path) for name, path in files.items() if path}
+
+
+def connect(settings: Settings) -> AdminClient:
+    """An admin client that has reached a broker. Otherwise the error says why it has not."""
+    errors: list[KafkaError] = []
+
+    def note(error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            errors[:] = [error]
+
+    try:
+        admin = AdminClient(client_config(settings) | {"error_cb": note})
+    except KafkaException as error:
+        raise KafkaUnavailableError(f"the Kafka settings cannot be used: {reason(error)}") from None
+    try:
+        admin.list_topics(timeout=settings.connect_timeout)
+    except KafkaException as error:
+        admin.poll(0)
+        raise KafkaUnavailableError(
+            f"cannot reach Kafka at {settings.brokers}: {reason(errors[0] if errors else error)}. "
+            "Set TRUEUP_BROKERS, or start a local one with `trueup dev`."
+        ) from None
+    return admin
+
+
+def consumer(settings: Settings, group: str, **overrides: Any) -> Consumer:
+    """It reads only committed transactions, commits nothing by itself, and never skips ahead in silence."""
+    config = {
+        "group.id": group,
+        "isolation.level": "read_committed",
+        "enable.auto.commit": False,
+        "enable.auto.offset.store": False,
+        "auto.offset.reset": "error",
+        # A partition may end on a transaction marker, which no record reveals. The end-of-partition event does.
+        "enable.partition.eof": True,
+        "check.crcs": True,
+        "session.timeout.ms": int(settings.session_timeout * 1000),
+        "heartbeat.interval.ms": int(min(1, settings.session_timeout / 4) * 1000),
+        "max.poll.interval.ms": 900_000,
+        "fetch.wait.max.ms": 200,
+        "fetch.error.backoff.ms": 100,
+        "fetch.queue.backoff.ms": 10,
+        "fetch.max.bytes": 8 * 2**20,
+        "queued.min.messages": 200_000,
+        "queued.max.messages.kbytes": 32 * 1024,
+    }
+    return Consumer(client_config(settings) | config | {key.replace("_", "."): v for key, v in overrides.items()})
+
+
+class AckedProducer:
+    """Keeps each partition's order, and knows whether the broker has acknowledged everything."""
+
+    def __init__(self, settings: Settings, **overrides: Any) -> None:
+        config = {
+            "enable.idempotence": True,
+            "compression.type": "lz4",
+            "linger.ms": 5,
+            "message.max.bytes": LARGEST_MESSAGE,
+            "batch.size": 500_000,
+            "queue.buffering.max.kbytes": 64 * 1024,
+            "delivery.timeout.ms": 60_000,
+            "retry.backoff.ms": 20,
+            "partitioner": "murmur2_random",
+            "on_delivery": self._delivered,
+        }
+        self.client = Producer(
+            client_config(settings) | config | {k.replace("_", "."): v for k, v in overrides.items()}
+        )
+        self._failure: tuple[str | None, KafkaError] | None = None
+        self._written: dict[tuple[str, int], range] = {}
+
+    def send(self, topic: str, value: bytes | None, key: bytes | None = None, partition: int = -1) -> None:
+        while True:
+            try:
+                return self.client.produce(topic, value, key, partition)
+            except BufferError:
+                self.client.poll(0.02)
+            except KafkaException as error:
+                raise KafkaUnavailableError(f"Kafka did not take a record for {topic}: {reason(error)}") from None
+
+    def flush(self) -> dict[tuple[str, int], range]:
+        """Waits for the broker. Gives the offsets from the first to the last record sent since the last flush."""
+        while self.client.flush(0.5) and not self._failure:
+            pass
+        if self._failure:
+            topic, error = self._failure
+            raise KafkaUnavailableError(f"Kafka did not acknowledge a record for {topic}: {reason(error)}")
+        written, self._written = self._written, {}
+        return written
+
+    def _delivered(self, error: KafkaError | None, message: Any) -> None:
+        if error:
+            self._failure = self._failure or (message.topic(), error)
+        else:
+            place, offset = (message.topic(), message.partition()), message.offset()
+            earlier = self._written.get(place)
+            self._written[place] = range(earlier.start if earlier else offset, offset + 1)
+
+
+def place_of(message: Message) -> tuple[str, int, int]:
+    """A fetched record's topic, partition and offset."""
+    topic, partition, offset = message.topic(), message.partition(), message.offset()
+    assert topic is not None and partition is not None and offset is not None
+    return topic, partition, offset

@@ -1,0 +1,287 @@
+"""The thread behind the day agent. It alone touches the owned partitions: blocks in, sums kept up, summaries out."""
+
+import queue
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import date
+from typing import NamedTuple
+
+import msgspec
+
+from models.market_calendar import Month
+from processors import metrics
+from processors.clients import AckedProducer, place_of
+from processors.day_partition import DayPartition
+from processors.day_results import DayResult, DayView
+from processors.facts_table import FactsPartition
+from processors.messages import SummaryReply, SummaryRequest, block_key, chunks_of, request_key
+from processors.range_reader import RangeReader, TrimmedError
+from processors.redis_view import RedisWriter
+from processors.registry_feed import RegistryFeed
+from processors.service import Service
+from processors.sums_table import SumsPartition
+from processors.table_store import DamagedStateError, TablePartition
+from processors.topics import BLOCKS, FACTS, SUMMARIES, SUMS, Topics
+from settlement.registry import Registry
+
+# While a backlog pours in, a day would be worked out again and again. Sums then get only this share of the time.
+_BUSY_ROWS = 5000
+_BUSY_FOR = 0.3
+_SHARE_WHEN_BUSY = 0.03
+_LEAST_BETWEEN_UPDATES = 0.25
+_REBUILD = "run `trueup rebuild`"
+
+
+class Delivery(NamedTuple):
+    """A record of the blocks topic, and how to acknowledge it."""
+
+    partition: int
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    acknowledge: Callable[[], object] = lambda: None
+
+
+class Ownership(NamedTuple):
+    partitions: list[int]
+    done: "Future[None]"
+
+
+class DayKeeper(Service):
+    def __init__(
+        self,
+        topics: Topics,
+        epoch: str,
+        registry: RegistryFeed,
+        view: RedisWriter,
+        open_table: Callable[[str, int], TablePartition],
+        *,
+        rebuilt_already: bool,
+    ) -> None:
+        super().__init__("days")
+        self._topics, self._epoch, self._registry, self._view = topics, epoch, registry, view
+        self._open_table, self._rebuilt_already = open_table, rebuilt_already
+        self._inbox: queue.SimpleQueue[Delivery | Ownership] = queue.SimpleQueue()
+        self._producer = AckedProducer(topics.settings, compression_type="none")
+        self._pool = ThreadPoolExecutor(2, "sums")
+        self._owned: dict[int, DayPartition] = {}
+        self._registry_version: int | None = None
+        self._busy_until = self._next_busy_update = self._next_report = 0.0
+        self._updated: dict[date, float] = {}
+
+    def deliver(self, delivery: Delivery) -> None:
+        self._inbox.put(delivery)
+
+    def own(self, partitions: Iterable[int]) -> "Future[None]":
+        """From now on exactly these, read afresh from the tables."""
+        change = Ownership(sorted(partitions), Future())
+        self._inbox.put(change)
+        return change.done
+
+    @property
+    def broken(self) -> list[str]:
+        return [state.broken for state in list(self._owned.values()) if state.broken]
+
+    def run(self) -> None:
+        worked = False
+        while True:
+            self.check()
+            deliveries: list[Delivery] = []
+            for item in self._waiting(0 if worked else 0.05):
+                if isinstance(item, Delivery):
+                    deliveries.append(item)
+                else:
+                    self._take(deliveries)
+                    deliveries = []
+                    self._owned = {partition: self._load(partition) for partition in item.partitions}
+                    self._view.start_over()
+                    item.done.set_result(None)
+            self._take(deliveries)
+            worked = self._keep_sums_up()
+
+    def _waiting(self, seconds: float) -> list[Delivery | Ownership]:
+        try:
+            first = self._inbox.get(timeout=seconds) if seconds else self._inbox.get_nowait()
+        except queue.Empty:
+            return []
+        return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
+
+    def _load(self, partition: int) -> DayPartition:
+        facts = FactsPartition(self._open_table(FACTS, partition), self._epoch)
+        state = DayPartition(facts, SumsPartition(self._open_table(SUMS, partition), self._epoch))
+        if not facts.is_whole:
+            trouble = f"{self._topics.name(FACTS)}/{partition} lacks blocks that were written to it"
+            if not self._rebuilt_already:
+                raise DamagedStateError(trouble)
+            self._break(state, trouble)
+        return state
+
+    def _break(self, state: DayPartition, trouble: str) -> None:
+        state.broken = f"{trouble}: {_REBUILD}"
+        self.log.error(state.broken)
+
+    def _take(self, deliveries: list[Delivery]) -> None:
+        requests: list[tuple[DayPartition, SummaryRequest]] = []
+        touched: dict[int, DayPartition] = {}
+        rows = 0
+        for delivery in deliveries:
+            if delivery.partition not in self._owned:
+                self._owned[delivery.partition] = self._load(delivery.partition)
+            state = touched[delivery.partition] = self._owned[delivery.partition]
+            for record in self._in_sequence(state, delivery):
+                if record.key == request_key(self._epoch):
+                    requests.append((state, msgspec.json.decode(record.value or b"", type=SummaryRequest)))
+                elif record.key == block_key(self._epoch) and not state.broken:
+                    key, writes = state.facts.add(record.value or b"", record.offset)
+                    state.facts.table.send(self._producer, writes)  # 4. Blocks go to the changelog,
+                    state.stale.setdefault(date.fromordinal(key.day), time.monotonic())
+                    rows += key.rows
+        for state in touched.values():
+            if not state.broken:
+                state.facts.table.send(self._producer, state.facts.checkpoint())  # and the position after them.
+        if touched:
+            self._store([state.facts.table for state in touched.values()])  # 5. Acknowledged, they go to RocksDB.
+        if rows:
+            metrics.BLOCK_ROWS.inc(rows)
+            metrics.STATE_WRITTEN.set(time.time())
+        if rows > _BUSY_ROWS:
+            self._busy_until = time.monotonic() + _BUSY_FOR
+        for delivery in deliveries:
+            delivery.acknowledge()  # 6. Only then may Faust commit.
+        for state, request in requests:
+            self._answer(state, request)
+
+    def _in_sequence(self, state: DayPartition, delivery: Delivery) -> Iterator[Delivery]:
+        """The table's own position decides, not the group's: repeats are passed over, and a gap is read."""
+        facts, partition = state.facts, delivery.partition
+        if delivery.offset > facts.position and not state.broken:
+            self.log.warning("reading offsets %d to %d of partition %d", facts.position, delivery.offset - 1, partition)
+            try:
+                with RangeReader(self._topics, self.check) as reader:
+                    for message in reader.messages({(BLOCKS, partition): [(facts.position, delivery.offset)]}):
+                        yield Delivery(partition, place_of(message)[2], message.key(), message.value())
+            except TrimmedError as error:
+                self._break(state, str(error))
+        if delivery.offset >= facts.position:
+            yield delivery
+            facts.position = delivery.offset + 1
+
+    def _store(self, tables: Iterable[TablePartition]) -> None:
+        acknowledged = self._producer.flush()
+        for table in tables:
+            table.store(acknowledged)
+
+    def _answer(self, state: DayPartition, request: SummaryRequest) -> None:
+        if state.broken:
+            self._reply(SummaryReply(request.id, request.days[0], error=state.broken))
+        else:
+            registry = self._registry.as_of(request.cut, self.check)
+            views = {day: state.view_as_of(day, registry, request.cut) for day in request.days}
+            known = [view for view in views.values() if view and view.summary_token in request.known]
+            for view in known:
+                self._reply(_reply(request, view))
+            wanted = [day for day, view in views.items() if view not in known]
+            for result, is_new in self._pool.map(lambda day: state.result_as_of(day, registry, request.cut), wanted):
+                chunks = [] if result.view.summary_token in request.known else chunks_of(result.summary)
+                for index, chunk in enumerate(chunks or [b""]):
+                    self._reply(_reply(request, result.view, len(chunks), index, chunk))
+                if is_new and registry is self._registry.latest():
+                    self._keep(state, result)
+        self._producer.flush()
+
+    def _reply(self, reply: SummaryReply) -> None:
+        self._producer.send(self._topics.name(SUMMARIES), msgspec.msgpack.encode(reply), reply.request.encode(), 0)
+
+    def _keep(self, state: DayPartition, result: DayResult) -> None:
+        state.keep(result)
+        self._view.show(result)
+
+    def _keep_sums_up(self) -> bool:
+        """Works out up to two days. Says whether it did, as more may then be waiting."""
+        version = self._registry.version
+        if version is None:
+            return False
+        if version != self._registry_version:
+            self._registry_version = version
+            for state in self._owned.values():
+                state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
+        started = time.monotonic()
+        busy = started < self._busy_until
+        due = [] if busy and started < self._next_busy_update else self._due(started)
+        if due:
+            registry = self._registry.latest()
+            for (state, day), result in zip(
+                due, self._pool.map(lambda d: d[0].work_out(d[1], registry), due), strict=True
+            ):
+                self._keep(state, result)
+                self._updated[day] = time.monotonic()
+                if not busy and (writes := state.facts.merge_small_blocks(day)):
+                    state.facts.table.send(self._producer, {**writes, **state.facts.checkpoint()})
+                    self._store([state.facts.table])
+        if due or not busy:
+            spent = time.monotonic() - started
+            self._next_busy_update = time.monotonic() + max(spent / _SHARE_WHEN_BUSY, 5.0)
+        self._save_sums()
+        return self._report() or bool(due)
+
+    def _due(self, now: float) -> list[tuple[DayPartition, date]]:
+        """The stale days that have waited longest, the latest day first among equals."""
+        stale = [(since, -day.toordinal(), p, day) for p, s in self._owned.items() for day, since in s.stale.items()]
+        due: list[tuple[DayPartition, date]] = []
+        registry: Registry | None = None
+        # Days with new facts come before those that only a change in the registry has touched.
+        for _, _, partition, day in sorted(stale, key=lambda item: (self._has_no_new_facts(item[2], item[3]), item)):
+            state = self._owned[partition]
+            if len(due) < 2 and now - self._updated.get(day, 0) > _LEAST_BETWEEN_UPDATES:
+                registry = registry or self._registry.latest()
+                del state.stale[day]
+                if not state.is_current(day, registry):
+                    due.append((state, day))
+        return due
+
+    def _has_no_new_facts(self, partition: int, day: date) -> bool:
+        state = self._owned[partition]
+        view = state.views.get(day)
+        return view is not None and (view.basis.last_block, view.basis.rows) == state.facts.extent(day)
+
+    def _save_sums(self) -> None:
+        saved = []
+        for state in self._owned.values():
+            for result in state.results_to_save():
+                state.sums.table.send(self._producer, state.sums.writes(result))
+                saved.append(state.sums.table)
+        if saved:
+            self._store(saved)
+            metrics.STATE_WRITTEN.set(time.time())
+
+    def _report(self) -> bool:
+        """Tells the metrics and Redis where things stand. Says whether it gave Redis a day that it had lost."""
+        owned = self._owned
+        metrics.PENDING_DAYS.set(sum(len(state.stale) for state in owned.values()))
+        lost = self._view.next_lost(day for state in owned.values() for day in state.views)
+        for state in owned.values():
+            if lost in state.views:
+                self._view.show(state.kept_result(lost) or state.work_out(lost, self._registry.latest()))
+        self._view.settled = {} if lost else {p: s.facts.position for p, s in owned.items() if not s.stale}
+        if time.monotonic() > self._next_report:
+            self._next_report = time.monotonic() + 2
+            _report_completeness(view for state in owned.values() for view in state.views.values())
+        return lost is not None
+
+
+def _reply(request: SummaryRequest, view: DayView, chunks: int = 0, index: int = 0, chunk: bytes = b"") -> SummaryReply:
+    return SummaryReply(
+        request.id, view.day, view.summary_token, view.coverage, view.prices, view.spans, chunks, index, chunk
+    )
+
+
+def _report_completeness(views: Iterable[DayView]) -> None:
+    months: dict[Month, list[tuple[int, int]]] = defaultdict(list)
+    for view in views:
+        months[Month.of(view.day)] += view.completeness.values()
+    metrics.COMPLETENESS.clear()
+    for month, counts in months.items():
+        present, expected = map(sum, zip(*counts, strict=True))
+        metrics.COMPLETENESS.labels(str(month)).set(present / expected if expected else 0)

@@ -1,0 +1,104 @@
+"""Fetched records as columns. No Python statement runs for each record: that alone would halve the rate."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import compress, groupby
+from typing import Any
+
+import numpy as np
+from confluent_kafka import Consumer, KafkaError, Message
+
+from models.blocks import Ints
+from models.decoding import Decoded, decode_records
+from processors.clients import KafkaUnavailableError, place_of, reason
+from processors.topics import Partition, source_of
+
+_log = logging.getLogger("trueup.kafka")
+_AT_ONCE = 10_000
+_MOST_RECORDS = 100_000
+_MOST_BYTES = 24 * 2**20
+_REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED)
+
+
+@dataclass
+class RecordBatch:
+    messages: list[Message] = field(default_factory=list)
+    values: list[bytes | None] = field(default_factory=list)
+    # Stretches of the batch, in order: a partition, and the offsets of its records.
+    runs: list[tuple[Partition, Ints]] = field(default_factory=list)
+    # For each partition, the offset before which all has now been read.
+    positions: dict[Partition, int] = field(default_factory=dict)
+    # A partition whose next offset is no longer in the log.
+    trimmed: str | None = None
+
+    def before(self, ends: Mapping[Partition, int]) -> "RecordBatch":
+        kept = [offsets < ends.get(place, 0) for place, offsets in self.runs]
+        if all(mask.all() for mask in kept):
+            return self
+        keep = np.concatenate(kept).tolist()
+        runs = [(place, offsets[mask]) for (place, offsets), mask in zip(self.runs, kept, strict=True)]
+        return RecordBatch(list(compress(self.messages, keep)), list(compress(self.values, keep)), runs)
+
+    def decode(self) -> Decoded:
+        """As input events."""
+        if not self.values:
+            return Decoded([], [])
+        sources = np.repeat([source_of(*place) for place, _ in self.runs], [len(offsets) for _, offsets in self.runs])
+        return decode_records(
+            self.values, sources, np.concatenate([offsets for _, offsets in self.runs]), sources >> 16
+        )
+
+
+def fetch(consumer: Consumer, prefix: str, wait: float, *, more_while_full: bool = False) -> RecordBatch:
+    """What comes within `wait` seconds. With `more_while_full`, a backlog gives a larger batch, up to a size."""
+    batch, size = RecordBatch(), 0
+    while True:
+        messages = consumer.consume(_AT_ONCE, wait)
+        size += _add(batch, messages, prefix)
+        if not more_while_full or len(messages) < _AT_ONCE or len(batch.values) >= _MOST_RECORDS or size >= _MOST_BYTES:
+            return batch
+
+
+def _add(batch: RecordBatch, messages: list[Any], prefix: str) -> int:
+    errors = list(map(Message.error, messages))
+    if errors.count(None) < len(errors):
+        for message in compress(messages, errors):
+            _note_event(batch, message, prefix)
+        messages = list(compress(messages, map(_is_none, errors)))
+    if not messages:
+        return 0
+    values = list(map(Message.value, messages))
+    offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+    partitions = np.fromiter(map(Message.partition, messages), np.int64, len(messages))
+    first = 0
+    for topic, same_topic in groupby(map(Message.topic, messages)):
+        end = first + len(list(same_topic))
+        edges = (first + 1 + np.flatnonzero(np.diff(partitions[first:end]))).tolist()
+        for start, stop in zip([first, *edges], [*edges, end], strict=True):
+            place = (str(topic).removeprefix(prefix), int(partitions[start]))
+            batch.runs.append((place, offsets[start:stop]))
+            batch.positions[place] = max(batch.positions.get(place, 0), int(offsets[stop - 1]) + 1)
+        first = end
+    batch.messages += messages
+    batch.values += values
+    return sum(map(len, filter(None, values)))
+
+
+def _is_none(error: object) -> bool:
+    return error is None
+
+
+def _note_event(batch: RecordBatch, message: Message, prefix: str) -> None:
+    error = message.error()
+    assert error is not None
+    if error.code() == KafkaError._PARTITION_EOF:
+        topic, partition, offset = place_of(message)
+        place = (topic.removeprefix(prefix), partition)
+        batch.positions[place] = max(batch.positions.get(place, 0), offset)
+    elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+        batch.trimmed = f"{message.topic()}/{message.partition()}"
+    elif error.fatal() or error.code() in (*_REFUSALS, KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION):
+        raise KafkaUnavailableError(f"cannot read {message.topic() or 'from Kafka'}: {reason(error)}")
+    else:
+        _log.warning("reading %s: %s", message.topic(), reason(error))
