@@ -60,9 +60,13 @@ def event_from(fields: Mapping[str, Any]) -> Event:
     if not isinstance(kind, str) or kind not in MODELS:
         raise BadRecordError(f"type: {str(kind)[:40]!r} is unknown; known types are {', '.join(MODELS)}")
     try:
-        return MODELS[kind].model_validate(fields)
+        event = MODELS[kind].model_validate(fields)
     except ValidationError as error:
         raise BadRecordError(f"{kind}: {describe(error)}") from None
+    # These two have lists that can grow when written out, and what is stored has to be read again as a record.
+    if kind in ("edc", "contract") and (size := len(event_bytes(event))) > limits.RECORD_BYTES:
+        raise BadRecordError(f"{kind}: written out in full it has {size:,} bytes; the limit is {limits.RECORD_BYTES:,}")
+    return event
 
 
 def event_bytes(event: Event) -> bytes:
