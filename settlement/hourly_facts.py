@@ -154,6 +154,11 @@ def _settle_rivals(
     winning, flags = numbers[:, winner], block.column("flags")
     differs = ((values != winning) & (values != MISSING) & (winning != MISSING)).any(axis=0)
     conflicts[cell[differs | ((flags[rows] ^ flags[row[winner]]) & WITHDRAWN).astype(bool)]] = True
+    # Two LMPs may also differ in a component that the one that stands does not give.
+    for part, winners in zip(values[1:], winning[1:], strict=True):
+        beyond = np.flatnonzero((winners == MISSING) & (part != MISSING))
+        if len(beyond):
+            conflicts[cell[beyond][~_is_least(part[beyond], cell[beyond], len(standing))]] = True
 
 
 def _is_least(keys: Ints, cell: Ints, size: int) -> Mask:
