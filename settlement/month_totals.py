@@ -54,6 +54,12 @@ class MonthTotals:
                 load = sum([day.load for day in days], ZERO)
                 loads[lse] = loads.get(lse, ZERO) + load
                 loads[edc] -= load
+        # An LSE whose days are all left out has no load, but still has to concur in a pass-through.
+        for summary in self.days:
+            for day in summary.territories:
+                if not day.has_loss_factor and day.edc in self.with_loss_factor:
+                    for contract in day.contracts:
+                        territories[day.edc].lse_loads.setdefault(contract.lse, ZERO)
         return dict(sorted(territories.items()))
 
     @cached_property
