@@ -3,11 +3,12 @@ from pathlib import Path
 
 import pytest
 
-from models.market_calendar import hour_text, hours_of
+from models.market_calendar import Month, hour_text, hours_of
 from settlement.line_items import LINE_ITEMS
+from settlement.load_charges import load_charges
 from tests.scenarios.catalogue import CLOSES, table
 from tests.support.reference import work_out
-from tests.support.settling import amounts, read_events, settle
+from tests.support.settling import amounts, operating_days, read_events, settle
 from trueup.run_folder import price_rows
 
 EXAMPLE = Path(__file__).parents[3] / "shared" / "example-month"
@@ -40,6 +41,14 @@ def test_a_scenario_gives_the_figures_that_its_readme_works_out(close):
     }
     for row in close.rows("aggregates"):
         assert published[row["kind"], row["id"], row["hour"], row["series"]] == row["value"]
+
+
+@pytest.mark.parametrize("close", [c for c in CLOSES if c.rows("load_charges")], ids=lambda close: close.name)
+def test_a_scenario_gives_its_real_time_load_charges(close):
+    charges = load_charges(operating_days(events_of(close), Month.parse(close.month).days))
+
+    rows = [{"participant": each.participant, "ref": each.ref, "amount": str(each.amount)} for each in charges]
+    assert rows == close.rows("load_charges")
 
 
 @pytest.mark.parametrize("close", [c for c in CLOSES if "holidays" not in c.settings], ids=lambda close: close.name)

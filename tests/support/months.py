@@ -99,6 +99,9 @@ class _Builder:
             return {field: [self.number(what) if s else None for s in said] for field, what in fields.items()}
 
         holes = sparse or (self.random.choice([0, 0, 0, 5]) if self.gaps else 0)
+        # A day with no loss factor still weighs in a shared zone's price, so only E3, alone in its zone, has one.
+        a_day_short = self.gaps and len(days) > 1 and identity.get("edc", "E3") == "E3" and self.chance(10)
+        hours = hours[25:] if a_day_short and len(hours) > 25 else hours
         self.add(event_type, **identity, start=_stamp(hours[0]), **values(len(hours), holes))
         for revision in range(2, 2 + self.random.choice([0, 0, 1, 3])):
             first = self.random.randrange(len(hours))

@@ -7,7 +7,7 @@ from models.decoding import decode_lines
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
 from models.outputs import RuleSettings
-from settlement.close import settle_facts
+from settlement.close import operating_day, registry_of, settle_facts
 
 
 def record(event):
@@ -38,6 +38,12 @@ def facts_of(events):
 def settle(events, month, **settings):
     """`month` is text such as 2025-11. The keywords are those of RuleSettings."""
     return settle_facts(facts_of(events), Month.parse(month), RuleSettings(**settings))
+
+
+def operating_days(events, days):
+    facts = facts_of(events)
+    registry = registry_of(facts)
+    return [operating_day(facts, registry, day) for day in days]
 
 
 def amounts(settlement):

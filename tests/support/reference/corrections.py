@@ -24,8 +24,8 @@ def hourly_terms(facts, territories):
     """(kind, id) -> its (MWh, LMP) pairs, None standing for a missing value."""
     terms = defaultdict(list)
     for each in territories:
-        for bus, load in each.bus_load.items():
-            terms["load", "RTO"].append((load, facts.lmp(bus, each.hour)))
+        for bus in each.buses:
+            terms["load", "RTO"].append((each.bus_load.get(bus), facts.lmp(bus, each.hour)))
     for hour in facts.hours:
         meters = facts.on("meter", hour)
         buses = {name for name, node in facts.on("pnode", hour).items() if node["kind"] == "generator"}
@@ -43,8 +43,14 @@ def hourly_terms(facts, territories):
 
 
 def averages(terms):
-    whole = {key: [pair for pair in pairs if None not in pair] for key, pairs in terms.items()}
-    return {key: average(pairs, plain_if_negative=True) for key, pairs in whole.items() if pairs}
+    prices = {}
+    for key, pairs in terms.items():
+        whole = [pair for pair in pairs if None not in pair]
+        if sum(mwh for mwh, _ in whole) > 0:
+            prices[key] = average(whole)
+        elif plain := [(1, lmp) for _, lmp in pairs if lmp is not None]:
+            prices[key] = average(plain)
+    return prices
 
 
 def _price_parts(name, meter):
@@ -61,8 +67,8 @@ def _price_parts(name, meter):
 def _admitted(facts, event):
     if event["month"] != facts.month:
         return False
-    if "submitted_at" not in event:
-        return True
+    if str(event["meter"]) not in facts.last("meter"):
+        return True  # Late or not, it blocks the close.
     if dates.day_of(dates.instant(event["submitted_at"])) <= dates.correction_due(facts.month):
         return True
     party = facts.last("meter").get(str(event["meter"]), {}).get("party")
@@ -112,6 +118,8 @@ def correction_lines(facts, territories, terms, prices):
     for name, mwh in corrections.items():
         if (meter := facts.last("meter").get(name)) is None:
             facts.blocks.add(f"correction of unknown meter {name}")
+            continue
+        if not mwh:
             continue
         parts = _price_parts(name, meter)
         facts.gaps.update(f"{key}" for key in parts if any(None in pair for pair in terms[key]))

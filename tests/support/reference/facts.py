@@ -108,7 +108,7 @@ class Facts:
     def _admitted(self, event, hour, lowest):
         if event["type"] == "load_reconciliation":
             due = dates.midnight(dates.first_of(self.month, 3))
-            return "submitted_at" not in event or dates.instant(event["submitted_at"]) < due
+            return dates.instant(event["submitted_at"]) < due
         if event["type"] != "meter_reading" or event.get("revision", 1) == lowest:
             return True
         accounted = self._accounted.get(dates.day_of(hour).isoformat())

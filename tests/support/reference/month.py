@@ -54,7 +54,7 @@ def work_out(events, month, *, allow_gaps=False):
     territories = [Territory(facts, edc, h) for h in facts.hours for edc in facts.on("edc", h)]
     terms = corrections.hourly_terms(facts, territories)
     prices = corrections.averages(terms)
-    if ("load", "RTO") not in prices:
+    if not any(each.bus_load for each in territories):
         facts.blocks.add("no load")
     lines, psi_rate = schedule_9(facts)
     lines.update(corrections.correction_lines(facts, territories, terms, prices))

@@ -27,9 +27,9 @@ def shared(amount, weights):
     return {name: Fraction(part if amount > 0 else -part, 100) for name, part in whole.items()}
 
 
-def average(pairs, *, plain_if_negative=False):
-    """The weighted mean of (weight, price) pairs, or their plain mean where that has no meaning."""
+def average(pairs):
+    """The weighted mean of (weight, price) pairs, or their plain mean where the weights cancel."""
     weight = sum(each for each, _ in pairs)
-    if weight == 0 or (weight < 0 and plain_if_negative):
+    if weight == 0:
         return sum(price for _, price in pairs) / len(pairs)
     return sum(each * price for each, price in pairs) / weight

@@ -69,8 +69,8 @@ def _rated(facts, territory):
         rates = [published[service, a].get(territory.hour) for a in names if (service, a) in published]
         if None in rates:
             facts.gaps.add(f"rate of {service}")
-        else:
-            yield f"recon_{service}", sum(rates) * (-1 if service == "loss_credit" else 1)
+        known = sum(rate for rate in rates if rate is not None)
+        yield f"recon_{service}", -known if service == "loss_credit" else known
 
 
 def reconciliation_lines(facts, territories, psi_rate):
