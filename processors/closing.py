@@ -54,7 +54,7 @@ class Closing:
         settlement = close_month(month, [day.summary for day in days], registry, settings).with_findings(lost)
 
         lines, number = settlement.statement.lines, len(record.runs) + 1
-        changes = [] if settlement.blocked else run_events.changed_lines(lines, self._billed(command))
+        changes = [] if settlement.blocked else run_events.changed_lines(lines, self._ledger.billed(month))
         spans = cuts.merged(
             [*(day.reply.spans for day in days), *({d.source: [(d.offset, d.offset + 1)]} for d in registry.documents)]
         )
@@ -85,9 +85,6 @@ class Closing:
         bli = bli_numbers(self._topics.settings.line_items)
         events = itertools.chain(run_events.line_events(settlement, number, changes, bli), _new_prices(days, record))
         return Outcome(answer, events, {line[:3]: line.amount for line in lines})
-
-    def _billed(self, command: CloseCommand) -> dict[LineKey, Decimal]:
-        return self._ledger.billed(command.month)
 
     def _cut(self, command: CloseCommand, record: MonthRecord) -> dict[Partition, int]:
         """Never behind the month's last close: a command that was overtaken must not take a run back."""

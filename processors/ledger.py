@@ -98,10 +98,11 @@ class Ledger:
                 f"{self._topics.name('allocations')}, so what was billed is not known. Restore those topics."
             )
 
-    def billed(self, month: Month) -> dict[LineKey, Decimal]:
-        """Each line's amount after the month's last run."""
-        runs = self.month(month).runs
-        _, known, amounts = self._billed if self._billed and self._billed[0] == month else (month, 0, {})
+    def billed(self, month: Month, run_count: int | None = None) -> dict[LineKey, Decimal]:
+        """Each line's amount after so many of the month's runs, by default all."""
+        runs = self.month(month).runs[:run_count]
+        is_start = self._billed and self._billed[0] == month and self._billed[1] <= len(runs)
+        _, known, amounts = self._billed if self._billed and is_start else (month, 0, {})
         self._billed = None
         for run in runs[known:]:
             amounts |= {(line.participant, line.line_item, line.ref): line.amount for line in self.lines(run)}
@@ -133,3 +134,13 @@ def read_ledger(topics: Topics) -> dict[Month, MonthRecord]:
         ledger = Ledger(topics, reader)
         ledger.catch_up()
         return ledger.months
+
+
+def billed_amounts(topics: Topics, month: Month, run_count: int) -> dict[LineKey, Decimal]:
+    """Each line's amount after the month's first `run_count` runs."""
+    if not run_count:
+        return {}
+    with RangeReader(topics) as reader:
+        ledger = Ledger(topics, reader)
+        ledger.catch_up()
+        return ledger.billed(month, run_count)

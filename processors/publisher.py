@@ -32,7 +32,7 @@ class Publisher:
         return f"{self._topics.settings.prefix}publisher"
 
     def publish(self, answer: CloseAnswer, events: Iterable[tuple[str, bytes, bytes]] = ()) -> None:
-        """`events` are topics, values and keys. After a failure the outcome is unknown: a new publisher finds it out."""
+        """`events` are topics, values and keys. After a failure, only a new publisher can tell the outcome."""
         try:
             self._producer.client.begin_transaction()
             for topic, value, key in events:

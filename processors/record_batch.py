@@ -1,6 +1,7 @@
 """Fetched records as columns. No Python statement runs for each record: that alone would halve the rate."""
 
 import logging
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import compress, groupby
@@ -62,10 +63,10 @@ def fetch(consumer: Consumer, prefix: str, wait: float, *, more_while_full: bool
 
 def _add(batch: RecordBatch, messages: list[Any], prefix: str) -> int:
     errors = list(map(Message.error, messages))
-    if errors.count(None) < len(errors):
+    if any(errors):
         for message in compress(messages, errors):
             _note_event(batch, message, prefix)
-        messages = list(compress(messages, map(_is_none, errors)))
+        messages = list(compress(messages, map(operator.not_, errors)))
     if not messages:
         return 0
     values = list(map(Message.value, messages))
@@ -83,10 +84,6 @@ def _add(batch: RecordBatch, messages: list[Any], prefix: str) -> int:
     batch.messages += messages
     batch.values += values
     return sum(map(len, filter(None, values)))
-
-
-def _is_none(error: object) -> bool:
-    return error is None
 
 
 def _note_event(batch: RecordBatch, message: Message, prefix: str) -> None:

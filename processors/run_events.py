@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from models import money
+from models.csv_text import csv_bytes
 from models.money import ZERO
 from models.outputs import (
     OUTPUT_VERSION,
@@ -25,7 +26,6 @@ from models.outputs import (
 from processors.cuts import SourceSpans
 from processors.topics import nested, partition_of
 from settlement import allocations
-from settlement.averages import REGION
 from settlement.close import RULES_VERSION, Settlement
 from settlement.day_summary import DaySummary
 from settlement.findings import Finding
@@ -68,6 +68,11 @@ def changed_lines(lines: Sequence[Line], billed: Mapping[LineKey, Decimal]) -> l
 
 def largest(changes: Sequence[ChangedLine]) -> list[Change]:
     return [change.as_change() for change in heapq.nlargest(_MOST_CHANGES, changes, lambda c: c.delta.copy_abs())]
+
+
+def changes_csv(changes: Sequence[ChangedLine]) -> bytes:
+    rows = ((*c.line.key, *(f"{value:.2f}" for value in (c.line.amount, c.previous, c.delta))) for c in changes)
+    return csv_bytes(tuple(Change.model_fields), rows)
 
 
 def line_events(
@@ -136,7 +141,7 @@ def run_event(
             by_line_item={item: money.text(amount, 2) for item, amount in totals.items()},
         ),
         digest=statement.digest,
-        load_weighted_price=money.text(settlement.averages["load", REGION].price, 6),
+        load_weighted_price=settlement.load_weighted_price,
         spans=nested({partition_of(source): own for source, own in spans.items()}),
     )
 

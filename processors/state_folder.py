@@ -30,4 +30,5 @@ class StateFolder:
         for folder in self._slot.glob("*"):
             if discard or folder.name != epoch:
                 shutil.rmtree(folder, ignore_errors=True)
+        (self._slot / epoch).mkdir(parents=True, exist_ok=True)
         return self._slot / epoch

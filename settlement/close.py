@@ -49,6 +49,11 @@ class Settlement:
     def blocked(self) -> bool:
         return any(finding.severity == "block" for finding in self.findings)
 
+    @property
+    def load_weighted_price(self) -> str:
+        """To 6 decimals, or empty where there is none."""
+        return money.text(self.averages["load", REGION].price, 6)
+
     def with_findings(self, more: Sequence[Finding]) -> "Settlement":
         """With what the source of the facts has found besides."""
         if not more:
