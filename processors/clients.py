@@ -52,8 +52,10 @@ def connect(settings: Settings) -> AdminClient:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             errors[:] = [error]
 
+    config = client_config(settings)
+    config["error_cb"] = note
     try:
-        admin = AdminClient(client_config(settings) | {"error_cb": note})
+        admin = AdminClient(config)
     except KafkaException as error:
         raise KafkaUnavailableError(f"the Kafka settings cannot be used: {reason(error)}") from None
     try:

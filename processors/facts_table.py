@@ -46,6 +46,8 @@ class FactsPartition:
         for key in table.keys(self._prefix):
             self._index(BlockKey(*_KEY.unpack(key[len(self._prefix) :])))
         # The next offset of the blocks topic, and the rows that came before it.
+        self.position: int
+        self._rows: int
         self.position, self._rows = _POSITION.unpack(table.get(self._position_key) or bytes(_POSITION.size))
 
     @property

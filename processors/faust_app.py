@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import faust
 from faust import stores
@@ -71,8 +71,8 @@ class DayApp(faust.App):
         }
         # One at a time: with more, Faust can commit past a record that is not finished.
         self.agent(self._raw_topic(BLOCKS), name="days", concurrency=1)(self._days)
-        self.on_partitions_revoked.connect(self._let_go)
-        self.on_partitions_assigned.connect(self._let_go)
+        for signal in (self.on_partitions_revoked, self.on_partitions_assigned):
+            signal.connect(cast(Any, self._let_go))
 
     def _raw_topic(self, name: str) -> Any:
         raw: dict[str, Any] = {
@@ -84,7 +84,7 @@ class DayApp(faust.App):
         return self.topic(self._names.name(name), acks=name == BLOCKS, allow_empty=True, **raw)
 
     def open_table(self, name: str, partition: int) -> TablePartition:
-        store = self._state_tables[name].data  # type: ignore[attr-defined]
+        store = cast(BlockStore, self._state_tables[name].data)
         return TablePartition(store, self._names.name(name), partition)
 
     async def _days(self, stream: Any) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+import numpy as np
+
 from models import money
 from models.blocks import Feed
 from models.market_calendar import Month
@@ -71,7 +73,7 @@ class BusFlows:
 
     @money.exact
     def is_persistent(self, quarter: Quarter, share: Decimal = DEFAULT_SHARE) -> bool:
-        """It injects in at least this share of its hours in each month, and so may be better modelled as a generator."""
+        """It injects in at least this share of each month's hours, and may be better modelled as a generator."""
         return all(
             month.hours and month.hours >= share * month.hours_seen for month in map(self.in_month, quarter.months)
         )
@@ -99,7 +101,7 @@ def reverse_flows(days: Iterable[OperatingDay], threshold: Decimal = DEFAULT_THR
         for name, hours in zip(names, energy.present.sum(axis=1).tolist(), strict=True):
             hours_seen[name] = hours_seen.get(name, 0) + hours
         back = energy.present & (energy.values < limit)
-        for row in back.any(axis=1).nonzero()[0].tolist():
+        for row in np.flatnonzero(back.any(axis=1)).tolist():
             injected = -energy.values[row, back[row]]
             bus, entry = buses.setdefault(names[row], BusFlows(names[row])), day.registry.pnodes[names[row]]
             bus.edc, bus.name = str(entry.edc), entry.name or ""

@@ -28,10 +28,12 @@ _Command = Callable[..., None]
 
 def load_settings(config: Path | None = None, **flags: object) -> Settings:
     path = config or Path(os.environ.get("TRUEUP_CONFIG") or _FILE)
-    given = {name: (value, str(path)) for name, value in _read(path, required=path != Path(_FILE)).items()}
+    given: dict[str, tuple[object, str]] = {
+        name: (value, str(path)) for name, value in _read(path, required=path != Path(_FILE)).items()
+    }
     for name in Settings.model_fields:
-        if text := os.environ.get(variable := f"TRUEUP_{name.upper()}"):
-            given[name] = (text, variable)
+        if os.environ.get(variable := f"TRUEUP_{name.upper()}"):
+            given[name] = (os.environ[variable], variable)
     given |= {name: (value, f"--{name.replace('_', '-')}") for name, value in flags.items() if value is not None}
     try:
         return Settings.model_validate({name: value for name, (value, _) in given.items()})

@@ -59,7 +59,8 @@ def show_month(
         )
     if blocked := month.record.blocked:
         say(
-            f"The last close was blocked by {blocked.finding_counts['block']:,} causes. The first: {blocked.causes[0].message}",
+            f"The last close was blocked by {blocked.finding_counts['block']:,} causes. "
+            f"The first: {blocked.causes[0].message}",
             "red",
         )
     if month.days:

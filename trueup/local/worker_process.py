@@ -1,7 +1,9 @@
 """A worker as a child process."""
 
+import signal
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from trueup.local.child_process import ChildProcess
@@ -23,3 +25,17 @@ def worker_process(environment: Mapping[str, str], log_file: Path) -> ChildProce
     # -P keeps the working folder, and any `models/` in it, off the path.
     argv = [sys.executable, "-P", "-m", "trueup", "worker", "--log-format", "json"]
     return ChildProcess(argv, log_file, {"TRUEUP_LOG_LEVEL": "info", **environment}, name="the worker")
+
+
+@contextmanager
+def interrupted_by_sigterm() -> Iterator[None]:
+    """SIGTERM and SIGINT both raise KeyboardInterrupt, so that children are stopped in order.
+
+    A shell starts a background job with SIGINT ignored, so that one is set too.
+    """
+    before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

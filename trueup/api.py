@@ -1,0 +1,93 @@
+"""Settling from Python. `trueup` exports these names."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+from models import money
+from models.errors import InputError
+from models.market_calendar import Month
+from models.outputs import RuleSettings
+from settlement.close import settle_facts
+from trueup.readers import read_facts
+from trueup.run_folder import write_run_folder
+
+_PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A row of statement.csv. A positive amount means that the participant pays."""
+
+    participant: str
+    line_item: str
+    ref: str
+    mwh: Decimal | None
+    rate: Decimal | None
+    amount: Decimal
+
+
+@dataclass(frozen=True)
+class Price:
+    """A row of prices.csv."""
+
+    kind: str
+    id: str
+    mwh: Decimal
+    price: Decimal
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A row of findings.csv."""
+
+    severity: str
+    code: str
+    subject: str
+    message: str
+
+
+@dataclass(frozen=True)
+class SettledMonth:
+    """A blocked month has findings, and no lines, prices or digest."""
+
+    month: str
+    blocked: bool
+    lines: tuple[Line, ...]
+    prices: tuple[Price, ...]
+    findings: tuple[Finding, ...]
+    digest: str | None
+
+
+def settle(
+    paths: _PathLike | Iterable[_PathLike],
+    month: str,
+    *,
+    allow_gaps: bool = False,
+    holidays: Iterable[date] = (),
+    out: _PathLike | None = None,
+) -> SettledMonth:
+    """What `trueup settle` does. Raises InputError, with the file, line and cause, for input that cannot be read."""
+    try:
+        period = Month.parse(month)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    facts = read_facts(files, days=period.days)
+    result = settle_facts(facts, period, RuleSettings(allow_gaps=allow_gaps, holidays=tuple(holidays)))
+    if out is not None:
+        write_run_folder(Path(out), result, facts, "settle", line_items={})
+    findings = tuple(Finding(*finding) for finding in result.findings)
+    if result.blocked:
+        return SettledMonth(month, True, (), (), findings, None)
+    lines = tuple(
+        Line(participant, item, ref, Decimal(mwh) if mwh else None, Decimal(rate) if rate else None, Decimal(amount))
+        for _, participant, item, ref, mwh, rate, amount in result.statement.rows
+    )
+    prices = tuple(
+        Price(a.kind, a.id, money.round_to(a.mwh, 6), Decimal(money.text(a.price, 6))) for a in result.prices
+    )
+    return SettledMonth(month, False, lines, prices, findings, result.statement.digest)
