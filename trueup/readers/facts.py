@@ -1,32 +1,45 @@
 """Files as the facts of a calculation."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
-from models.blocks import REGISTRY_DAY
-from models.decoding import decode_lines
-from models.errors import InputError
+import pyarrow as pa
+
+from models.blocks import REGISTRY_DAY, Block
 from models.fact_store import MemoryFacts
 from trueup.readers.options import ReadOptions
+from trueup.readers.reading import Occasion
+from trueup.readers.recognition import Inputs, OnProgress
+from trueup.readers.restatements import refuse_restatements
+from trueup.readers.sources import files_at
+
+_DEFAULTS = ReadOptions()
 
 
 def read_facts(
     paths: Iterable[Path | str],
-    options: ReadOptions = ReadOptions(),  # noqa: B008
+    options: ReadOptions = _DEFAULTS,
     days: Iterable[date] | None = None,
-    on_progress: Callable[[int, int], None] | None = None,
+    on_progress: OnProgress | None = None,
 ) -> MemoryFacts:
-    files = [file for path in map(Path, paths) for file in (sorted(path.rglob("*.jsonl")) if path.is_dir() else [path])]
+    """Every file is checked whole. With `days`, only the registry and those days are kept.
+
+    `on_progress` gets the bytes read and their total. An InputError names the file, the line and the cause.
+    """
     kept = None if days is None else {REGISTRY_DAY, *days}
-    facts = MemoryFacts(lambda source: str(files[source]))
-    for source, path in enumerate(files):
-        line = 1
-        with path.open("rb") as file:
-            while chunk := file.read(2**23) + file.readline():
-                decoded, count = decode_lines(chunk, source, line)
-                for index, reason in decoded.rejects:
-                    raise InputError(f"{path}, line {line + index}: {reason}")
-                facts.add(block for block in decoded.blocks if kept is None or block.day in kept)
-                line += count
+    with files_at(paths, options.on_notice) as files:
+        inputs = Inputs(files, Occasion(options), on_progress)
+        facts = MemoryFacts(lambda source: inputs.readings[source].name)
+        for _, pieces in inputs:
+            for piece in pieces:
+                wanted = [block for block in piece.blocks if kept is None or block.day in kept]
+                # A slice would keep the days that are not wanted in memory.
+                facts.add(wanted if len(piece.blocks) == 1 else map(_detached, wanted))
+    if not options.prefer_later:
+        refuse_restatements(facts, inputs.readings)
     return facts
+
+
+def _detached(block: Block) -> Block:
+    return Block(block.feed, block.day, pa.concat_batches([block.rows]))
