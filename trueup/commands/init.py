@@ -1,0 +1,32 @@
+"""`trueup init`: a small month to edit."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from models.errors import InputError
+from models.limits import LAST_DAY
+from models.market_calendar import Month
+from trueup.configuration import MONTH
+from trueup.starter import sample_downloads, save_csv_files, save_workbook, starter_sheets
+from trueup.terminal import say
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path, file_okay=False))
+@click.option("--month", type=MONTH, default="2025-11", show_default=True, metavar="YYYY-MM", help="The month to fill.")
+@click.option("--xlsx", is_flag=True, help="Write one workbook instead of CSV files.")
+@click.option("--downloads", is_flag=True, help="Write two invented Data Miner downloads instead, for the tutorial.")
+def command(folder: Path, month: Month, xlsx: bool, downloads: bool) -> None:
+    """Write a small set of spreadsheets to edit and settle: one for each event type, with invented values.
+
+    The set settles as it is. No file is overwritten.
+    """
+    if (month + 2).first_day > LAST_DAY:
+        raise InputError(f"--month: the reconciliations of {month} would be dated after {LAST_DAY}")
+    sheets = sample_downloads(month) if downloads else starter_sheets(month)
+    for path in (save_workbook if xlsx else save_csv_files)(folder, sheets):
+        say(f"Wrote {path}")
+    argument = shlex.quote(f"./{folder}" if str(folder).startswith("-") else str(folder))
+    say(f"\nNext:\n  trueup check {argument}\n  trueup settle {argument} --month {month}")
