@@ -68,7 +68,8 @@ class Intake(Service):
         decoding.load_scanner()
         consumer = clients.consumer(settings, self._topics.intake_group, partition_assignment_strategy="roundrobin")
         try:
-            consumer.subscribe([self._topics.name(topic) for topic in INPUTS], on_assign=self._on_assign)
+            names = [self._topics.name(topic) for topic in INPUTS]
+            consumer.subscribe(names, on_assign=self._on_assign, on_revoke=self._on_revoke)
             while True:
                 self.check()
                 self._take(consumer, fetch(consumer, settings.prefix, _WAIT, more_while_full=True))
@@ -84,9 +85,14 @@ class Intake(Service):
                 known = Progress(starts[place], starts[place])
             tp.offset, self._first[place] = known.end, known.first
         consumer.assign(assigned)
-        self._uncommitted.clear()
         self.joined = True
         self.log.info("reading %d input partitions", len(assigned))
+
+    def _on_revoke(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
+        # The broker takes any member's commit for any partition. A late one would set the new owner's offset back,
+        # and a close would wait for records that nobody is going to read again.
+        self._first.clear()
+        self._uncommitted.clear()
 
     def _take(self, consumer: Consumer, batch: RecordBatch) -> None:
         if batch.trimmed:
@@ -97,7 +103,7 @@ class Intake(Service):
                 metrics.FIRST_RECORD.set(time.time())
             self._send(batch)  # 1. Blocks and rejects go out.
             self._producer.flush()  # 2. The broker acknowledges them all.
-        self._uncommitted |= batch.positions
+        self._uncommitted |= {place: end for place, end in batch.positions.items() if place in self._first}
         if self._uncommitted:
             self._commit(consumer)  # 3. Only then do the offsets move.
 
