@@ -73,15 +73,10 @@ class Causes:
             if old[pool].shares.get(edc) != new[pool].shares.get(edc):
                 found += [self._pool(pool), self._weights(pool)]
             if (ref in old) != (ref in new):
-                contracts = (
-                    c for run in self._runs for c, _ in self._contracts_in(run.settlement.totals.territories.get(edc))
-                )
+                territories = (run.settlement.totals.territories.get(edc) for run in self._runs)
+                contracts = [name for own in territories if own for name, _ in own.contracts]
                 found += [self._facts.registry("edc", [edc]), self._facts.registry("contract", contracts)]
         return merged(found)
-
-    @staticmethod
-    def _contracts_in(territory: object) -> list[tuple[str, str]]:
-        return list(getattr(territory, "contracts", ()))
 
     def _moved_days(self, edc: str, *fields: str) -> list[date]:
         old, new = (run.territory_days.get(edc, {}) for run in self._runs)

@@ -10,7 +10,7 @@ import numpy as np
 from models.blocks import Feed
 from settlement.findings import hour_bits
 from settlement.hourly_facts import Ids, Series
-from settlement.operating_day import COMPONENTS, OperatingDay
+from settlement.operating_day import OperatingDay
 from trueup.differences.records import RevisedFact
 from trueup.explain import SettledRun
 
@@ -18,7 +18,7 @@ _TABLES = {"edc": "edcs", "pnode": "pnodes", "meter": "meters", "contract": "con
 
 
 class Address(NamedTuple):
-    """Sorts as facts are listed. `feed` is None for a monthly or registry fact."""
+    """Sorts as facts are listed."""
 
     is_hourly: bool
     day: date
@@ -118,4 +118,4 @@ def _revised_hours(old: OperatingDay, new: OperatingDay) -> dict[tuple[Feed, int
 
 
 def _series(day: OperatingDay, feed: Feed, subjects: Ids) -> list[Series]:
-    return day.lmps(subjects)[: len(COMPONENTS)] if feed is Feed.LMP else [day.facts(feed).take(subjects)]
+    return day.lmps(subjects) if feed is Feed.LMP else [day.facts(feed).take(subjects)]

@@ -4,7 +4,7 @@ run = SettledRun.of(run_folder)
 node = explain(run, run.find_line(line_id), path=["load", "numerator"], offset=0, limit=50)
 """
 
-from trueup.explain.lines import explain
+from trueup.explain.lines import explain, trail
 from trueup.explain.nodes import Fact, Figure, Node, Place, Revision, path_text, read_path
 from trueup.explain.settled_run import LineId, SettledRun
 
@@ -19,4 +19,5 @@ __all__ = [
     "explain",
     "path_text",
     "read_path",
+    "trail",
 ]

@@ -14,7 +14,7 @@ from trueup.explain.nodes import Node
 from trueup.explain.reconciliation import contract_step, remainder_step
 from trueup.explain.settled_run import SettledRun
 from trueup.explain.shares import allocation_step, correction_step, pool_step, schedule_9_step
-from trueup.explain.steps import Step, descend, node_of
+from trueup.explain.steps import Step, descend, follow, node_of
 from trueup.nearest import nearest
 
 
@@ -29,6 +29,13 @@ def explain(
     run.require_statement()
     role, step = descend(_line_step(run, line), path)
     return node_of(step, role, list(path), depth, max(offset, 0), limit)
+
+
+@money.exact
+def trail(run: SettledRun, line: LineKey, path: Sequence[str] = ()) -> list[Node]:
+    """As an example, the nodes on one way from `path` down to a fact, without their children."""
+    run.require_statement()
+    return list(follow(descend(_line_step(run, line), path)[1], list(path)))
 
 
 def _line_step(run: SettledRun, key: LineKey) -> Step:

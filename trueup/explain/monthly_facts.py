@@ -1,16 +1,19 @@
 """The records behind a month's corrections, Schedule 9 events and registry entries."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
 import orjson
 
 from models.documents import Document
 from models.monthly_events import DayAccounted, MeterCorrection, PsiCost, PsiUsage
-from models.registry_events import RegistryEntry
-from settlement import deadlines
+from models.registry_events import Contract, Edc, Meter, RegistryEntry
+from settlement import allocations, deadlines, load_reconciliation
 from settlement.close import Settlement
+from settlement.meter_corrections import Pool
 from settlement.revisions import Version
+from settlement.schedule_9 import USAGE
+from settlement.statement import LineKey
 from trueup.explain.day_working import MOST_OTHERS
 from trueup.explain.nodes import Fact, Place, Revision, Status
 
@@ -52,6 +55,22 @@ class MonthlyFacts:
             others=[self._revision(other, self._status(other, stands)) for other in others[:MOST_OTHERS]],
             other_count=len(others),
         )
+
+    def possible_lines(self) -> Iterator[LineKey]:
+        """Every line that any revision of these facts could have given, and so every line of an earlier run."""
+        events = [version.event for versions in self._versions.values() for version in versions]
+        edcs = {event.id for event in events if isinstance(event, Edc)}
+        refs = [*(pool.value for pool in Pool), allocations.REVERSAL, *(allocations.PASS_THROUGH + e for e in edcs)]
+        for name in {subject for kind, subject in self._versions if kind in ("participant", "psi_usage")}:
+            yield from ((name, allocations.LINE_ITEM, ref) for ref in refs)
+            yield from ((name, component, "") for component in USAGE)
+        for event in events:
+            if isinstance(event, Meter):
+                yield from ((str(who), "meter_correction", event.id) for who in (event.party, event.counterparty))
+            elif isinstance(event, Contract):
+                yield from ((str(event.lse), item, event.id) for item in load_reconciliation.LINE_ITEMS)
+            elif isinstance(event, Edc):
+                yield from ((event.id, item, load_reconciliation.REMAINDER) for item in load_reconciliation.LINE_ITEMS)
 
     def _status(self, other: Version[_Event], stands: Version[_Event] | None) -> Status:
         if self._refusal(other.event):

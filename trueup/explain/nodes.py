@@ -10,7 +10,7 @@ from models.fields import Record
 
 FORMAT_VERSION = 1
 Role = Literal["line", "piece", "input"]
-Status = Literal["stands", "superseded", "refused", "repeat", "conflicting"]
+Status = Literal["stands", "superseded", "refused", "repeat"]
 Kind = Literal[
     "line",
     "amount",

@@ -6,6 +6,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from models.documents import Document
@@ -59,6 +60,8 @@ class SettledRun:
     ) -> None:
         self.settlement, self.facts, self.month = settlement, facts, settlement.month
         self.number, self.origin, self.bli = number, origin, bli_numbers(bli or {})
+        # The run that last issued each line, where billing's record has been read. A line keeps that run's id.
+        self.issued_in: Mapping[LineKey, int] = {}
         self._from_topics = from_topics
         self._days: OrderedDict[date, DayWorking] = OrderedDict()
         self._lock = threading.Lock()
@@ -101,17 +104,17 @@ class SettledRun:
         return self.by_participant[participant]
 
     def line_id(self, key: LineKey) -> str:
-        return line_id(str(self.month), self.number, *key)
+        return line_id(str(self.month), self.issued_in.get(key, self.number), *key)
 
     def find_line(self, text: str, gone: Iterable[LineKey] = ()) -> LineKey:
-        """The line of an id from any of the month's runs. `gone` is searched last: the lines of earlier runs."""
+        """The line of an id from any of the month's runs. It may have gone since; `gone` adds to those searched."""
         wanted = LineId.parse(text)
         if wanted.month != self.month:
             raise InputError(f"line {text} is of {wanted.month}, and this is {self.label}.")
         self.require_statement()
         if wanted.line in self._by_id:
             return self._by_id[wanted.line]
-        for key in gone:
+        for key in chain(gone, self.monthly.possible_lines()):
             if self.line_id(key).endswith(f"-{wanted.line}"):
                 return key
         keys = [self._by_id[near] for near in nearest(wanted.line, self._by_id)]

@@ -1,6 +1,6 @@
 """The steps of a calculation, unrounded and not yet worked out, and how they become nodes."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -71,8 +71,27 @@ def descend(step: Step, path: Sequence[str]) -> tuple[Role, Step]:
     return role, step
 
 
+def follow(step: Step, path: list[str]) -> Iterator[Node]:
+    """One way down to a fact: by the first day, and else by the largest piece or the first input."""
+    while True:
+        onward = [(role, own) for role, own in _children(step) if own.value is not None and (own.facts or _opens(own))]
+        pieces = [(role, own) for role, own in onward if role == "piece"]
+        if not onward:
+            return
+        if pieces and pieces[0][1].kind == "day":
+            role, step = next((piece for piece in pieces if piece[1].value), pieces[0])
+        else:
+            role, step = max(pieces, key=lambda piece: abs(piece[1].value or ZERO), default=onward[0])
+        path = [*path, step.key]
+        yield node_of(step, role, path, 0, 0, 0)
+
+
+def _opens(step: Step) -> bool:
+    return bool(step.inputs or step.pieces)
+
+
 def node_of(step: Step, role: Role, path: list[str], depth: int, offset: int, limit: int) -> Node:
-    expandable = bool(step.inputs or step.pieces)
+    expandable = _opens(step)
     children = _children(step) if depth else []
     return Node(
         path=path,

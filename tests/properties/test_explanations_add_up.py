@@ -1,0 +1,146 @@
+"""Explanations and differences of seeded corner-case months. TRUEUP_TEST_SEEDS=60 runs more of them."""
+
+import os
+import random
+from collections import Counter
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+
+import pytest
+
+from models import money
+from models.market_calendar import Month
+from models.outputs import RuleSettings
+from settlement.close import settle_facts
+from tests.support.months import random_month
+from tests.support.settling import facts_of
+from trueup.differences import Differences
+from trueup.differences.effects import Effects
+from trueup.explain import SettledRun, explain, trail
+
+SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "4")))
+# The field that a revision changes, and the effects that it cannot have on lines whose item starts as given.
+REVISIONS = {
+    "lmp": ("total", {"": ["quantity"]}),
+    "meter_correction": ("mwh", {"": ["price"], "meter_correction_allocation": ["price"]}),
+    "billing_rate": ("rate", {"": ["quantity", "share"]}),
+    "load_schedule": ("mwh", {"meter": ["quantity", "price"]}),
+    "load_reconciliation": ("kwh", {"recon_energy": ["price"], "recon_regulation": ["price"]}),
+    "bus_energy": ("mwh", {"": ["quantity"]}),
+    "meter_reading": ("mwh", {"": ["quantity"]}),
+    "loss_factor": ("factor", {}),
+    "psi_cost": ("amount", {"": ["quantity", "share"]}),
+    "psi_usage": ("market_mwh", {"psi_": ["price"]}),
+}
+
+
+def run_of(events, month):
+    facts = facts_of(events)
+    return SettledRun(settle_facts(facts, Month.parse(month), RuleSettings(allow_gaps=True)), facts)
+
+
+@cache
+def month_of(seed):
+    built = random_month(seed, gaps=seed % 3 == 1)
+    run = run_of(built.events, built.month)
+    if run.settlement.blocked:
+        pytest.skip("this seed's month is blocked")
+    return built, run
+
+
+def check_sum(node):
+    pieces = [child for child in node.children if child.role == "piece"]
+    if not pieces:
+        assert node.children or not node.value or not Fraction(node.value), node
+        return
+    assert sum(Fraction(piece.value or 0) for piece in pieces) == Fraction(node.value), node.path
+    for piece in pieces:
+        if piece.kind == "rounding":
+            most = Fraction(len(pieces) + 1, 2 * 10**6) if piece.path[-1] == "printing" else Fraction(1, 100)
+            assert abs(Fraction(piece.value)) <= most, piece
+
+
+def check_facts(node, events):
+    for fact in node.facts:
+        for record in filter(None, [fact.standing, *fact.others]):
+            event = events[record.place.line - 1]
+            assert (event["type"], event.get("revision", 1)) == (fact.type, record.revision)
+            assert fact.subject in {*map(str, event.values()), f"{event.get('service')}:{event.get('area')}"}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_line_adds_up_at_every_level_down_to_records_that_exist(seed):
+    built, run = month_of(seed)
+    chance, hourly, kinds = random.Random(seed), Counter(), set()
+
+    def walk(key, path, branches):
+        node = explain(run, key, path, limit=10_000)
+        check_sum(node)
+        for own in (node, *node.children):
+            check_facts(own, built.events)
+            hourly.update(fact.type for fact in own.facts if fact.start)
+            kinds.add(own.kind)
+        onward = [child for child in node.children if child.expandable]
+        # Every child near the top, and a seeded one further down.
+        for child in chance.sample(onward, min(len(onward), branches)):
+            walk(key, child.path, 1)
+        return node
+
+    for key, line in run.lines.items():
+        assert Decimal(walk(key, [], 3).value) == line.amount
+        assert trail(run, key)[-1].facts, key
+    assert {"lmp", "bus_energy"} <= hourly.keys()
+    assert {"average", "day", "hour", "bus", "rounding"} <= kinds
+
+
+def revised(events, kind, chance):
+    """A higher revision of one fact in three of a kind, at half the value."""
+    field = REVISIONS[kind][0]
+
+    def halved(value):
+        if isinstance(value, list):
+            return [halved(own) if chance.random() < 0.3 else None for own in value]
+        return value if value is None else format(Decimal(value) * Decimal("0.5"), "f")
+
+    own = [event for event in events if event["type"] == kind and field in event and not event.get("withdrawn")]
+    more = []
+    for revision, event in enumerate(chance.sample(own, -(-len(own) // 3)), 100):
+        changed = {**event, "revision": revision, field: halved(event[field])}
+        for part in {"energy", "congestion", "loss"} & event.keys():
+            hours = zip(event[part], changed[field], strict=True)
+            changed[part] = [None if total is None else halved(value) for value, total in hours]
+        more.append(changed)
+    return more
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_change_adds_up_and_is_traced_to_the_facts_that_were_revised(seed):
+    built, old = month_of(seed)
+    chance, seen = random.Random(seed), 0
+    for kind, (_, impossible) in REVISIONS.items():
+        new = run_of(built.events + revised(built.events, kind, chance), built.month)
+        if new.settlement.blocked:
+            continue
+        differences, effects_of = Differences(old, new), Effects(old, new).of_line
+        changes = differences.page(limit=None, facts=2).changes
+
+        amounts = [{key: line.amount for key, line in run.lines.items()} for run in (old, new)]
+        assert {(c.participant, c.line_item, c.ref) for c in changes} == {
+            k for k, _ in amounts[0].items() ^ amounts[1].items()
+        }
+        for change in changes:
+            key, seen = (change.participant, change.line_item, change.ref), seen + 1
+            delta = amounts[1].get(key, 0) - amounts[0].get(key, 0)
+            assert Decimal(change.quantity) + Decimal(change.price) + Decimal(change.share) == delta
+            assert Decimal(change.delta) == delta
+            # Before rounding, the effects miss the change only by the cents of the rounded amounts behind the line.
+            assert abs(sum(money.exact(effects_of)(key)) - delta) <= Decimal("0.15"), (kind, change)
+            for start, effects in impossible.items():
+                if change.line_item.startswith(start):
+                    assert {getattr(change, effect) for effect in effects} == {"0.00"}, (kind, change)
+            assert change.revised.total, (kind, change)
+            for fact in change.revised.facts:
+                assert fact.type == kind
+                assert fact.new.revision >= 100 and fact.new.place.line > len(built.events)
+    assert seen > 20
