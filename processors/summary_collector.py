@@ -13,11 +13,11 @@ from confluent_kafka import TopicPartition
 from models.errors import TrueupError
 from models.market_calendar import Month
 from processors import clients
-from processors.clients import AckedProducer
+from processors.clients import AckedProducer, KafkaUnavailableError
 from processors.intake import Progress, intake_progress, partition_for
 from processors.messages import SummaryReply, SummaryRequest, request_key, token_of, unpack
 from processors.record_batch import fetch
-from processors.topics import BLOCKS, SUMMARIES, Partition, Topics, source_of
+from processors.topics import BLOCKS, SUMMARIES, MissingTopicError, Partition, Topics, source_of
 from settlement.day_summary import DaySummary
 
 # A request that reached a worker as it died has no answer, so it is sent again.
@@ -73,6 +73,9 @@ class SummaryCollector:
             days = self._gather(month.days, {source_of(*place): offset for place, offset in cut.items()}, check)
         finally:
             self._consumer.unassign()
+        # In a blocks topic that was created anew, offsets start again, and a keeper takes new blocks for repeats.
+        if self._topics.epoch() != self._epoch:
+            raise MissingTopicError("an input or internal topic was created anew during a close")
         self._known = {day.reply.token: day.summary for day in days}
         return days
 
@@ -103,7 +106,12 @@ class SummaryCollector:
         for partition, own in by_partition.items():
             request = msgspec.json.encode(SummaryRequest(identity, own, cut, list(self._known)))
             self._producer.send(self._topics.name(BLOCKS), request, request_key(self._epoch), partition)
-        self._producer.flush()
+        try:
+            self._producer.flush()
+        except KafkaUnavailableError:
+            # A producer never forgets a failure, and the closer is going to ask again.
+            self._producer = AckedProducer(self._topics.settings)
+            raise
 
     def _assemble(self, reply: SummaryReply, chunks: dict[int, bytes]) -> DaySummary | None:
         if reply.error:
