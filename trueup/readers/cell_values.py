@@ -1,7 +1,9 @@
 """Cells that hold an id, a yes or no, a count or an instant."""
 
 import re
+import unicodedata
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -36,6 +38,8 @@ def read_flag(text: str, default: bool) -> bool:
 def read_count(text: str, default: int) -> int:
     if text.lower() in NO_VALUE:
         return default
+    if re.fullmatch(r"[0-9](\.[0-9]{1,15})?[eE]\+?0?[0-4]", text) and not Decimal(text) % 1:
+        return int(Decimal(text))
     if not re.fullmatch(r"[0-9]{1,18}([.,]0{1,2})?", text):
         raise ValueError(f"{text[:40]!r} is not a whole number from 0 up, of at most 18 digits")
     return int(re.split("[.,]", text)[0])
@@ -44,14 +48,15 @@ def read_count(text: str, default: int) -> int:
 def read_text(text: str) -> str:
     """Undoes the two ways in which a CSV keeps a spreadsheet from interpreting a cell."""
     kept = _AS_TEXT.fullmatch(text)
-    return kept[1] if kept else unmarked(text)
+    return unicodedata.normalize("NFC", kept[1] if kept else unmarked(text))
 
 
 def read_name(text: str) -> str:
     """An id of any kind."""
     if _ROUNDED.fullmatch(text):
         raise ValueError(f"a spreadsheet has rounded the id to {text}: format the column as text, and fill it again")
-    return read_id(read_text(text))
+    # pandas writes a column of integers as 12.0 once one of its cells is blank.
+    return read_id(text[:-2] if re.fullmatch(r"[0-9]+\.0", text) else read_text(text))
 
 
 def read_pnode_id(text: str) -> str:

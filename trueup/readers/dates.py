@@ -66,7 +66,7 @@ def tidied(text: str) -> str:
 
 
 def split_date(text: str, order: str) -> tuple[date, str]:
-    """The date that the text begins with, and the rest. `order` is mdy or dmy."""
+    """The date that the text begins with, and the rest. `order` is mdy, dmy, or empty if it is not known."""
     tidy = tidied(text)
     if weekday := _WEEKDAY.match(tidy):
         tidy = tidy[weekday.end() :]
@@ -78,14 +78,22 @@ def split_date(text: str, order: str) -> tuple[date, str]:
         if match := form.match(tidy):
             parts = match.groupdict()
             if form is EITHER_ORDER:
-                parts["month"], parts["day"] = match.group(*("first", "second")[:: 1 if order == "mdy" else -1])
+                parts["month"], parts["day"] = _month_and_day(match["first"], match["second"], order)
             try:
                 day = date(_year(parts["year"]), _month_number(parts["month"]), int(parts["day"]))
             except ValueError:
-                hint = f" in the order {order} (see --date-order)" if form is EITHER_ORDER else ""
+                hint = f" in the order {order}, which the file's other dates have" * bool(
+                    order and form is EITHER_ORDER
+                )
                 raise ValueError(f"{text[:40]!r} is not a real date{hint}") from None
             return day, tidy[match.end() :].lstrip("t ,:_")
     raise ValueError(f"{text[:40]!r} is not a date such as 2025-11-02 or 11/2/2025" if text else "is empty")
+
+
+def _month_and_day(first: str, second: str, order: str) -> tuple[str, str]:
+    if not order and int(first) != int(second) and max(int(first), int(second)) <= 12:
+        raise ValueError("the month or the day may come first in this date: give --date-order mdy or --date-order dmy")
+    return (second, first) if order == "dmy" or (not order and int(first) > 12) else (first, second)
 
 
 def read_written(text: str, order: str) -> Written:

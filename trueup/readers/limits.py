@@ -3,7 +3,7 @@
 MB = 2**20
 
 LINE_BYTES = MB
-COLUMNS = 1000
+COLUMNS = 2**14
 TITLE_ROWS = 50
 
 # A compressed file may grow to this size freely, and beyond it by this ratio. PJM's files shrink 4 to 15 times.

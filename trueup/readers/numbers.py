@@ -34,7 +34,7 @@ def read_number(text: str, mark: str, places: int, below: int, *, percent: bool 
         digits = digits.replace(grouped[1], "")
     if ("," if mark == "." else ".") in digits:
         name = "point" if mark == "." else "comma"
-        raise ValueError(f"{text!r} is not a number with a decimal {name}, as this file is read (see --decimal)")
+        raise ValueError(f"{text!r} is not a number with a decimal {name}, which the file's other numbers have")
     digits = digits.replace(",", ".")
     if not re.fullmatch(money.NUMBER_PATTERN, digits):
         raise ValueError(f"{text[:40]!r} is not a finite number")

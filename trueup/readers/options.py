@@ -26,7 +26,7 @@ class ReadOptions:
     prefer_later: bool = False
     # For text with no byte-order mark. None tries UTF-8, then Windows-1252.
     encoding: str | None = None
-    # None finds these out from the file.
+    # These count where a table leaves a doubt.
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["mdy", "dmy"] | None = None
     on_notice: Callable[[str], None] = lambda text: None
@@ -79,10 +79,12 @@ _FLAGS = {
         "--encoding", metavar="NAME", callback=_encoding, help="The files' text encoding.  [default: detected]"
     ),
     "decimal": click.option(
-        "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in tables.  [default: detected]"
+        "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a table leaves it in doubt."
     ),
     "date_order": click.option(
-        "--date-order", type=click.Choice(["mdy", "dmy"]), help="How tables write 01/02/2025.  [default: detected]"
+        "--date-order",
+        type=click.Choice(["mdy", "dmy"]),
+        help="How to read 01/02/2025, where a table leaves it in doubt.",
     ),
 }
 

@@ -1,6 +1,7 @@
 """Power Meter's XML uploads: hourly meter values, hourly load values and monthly corrections."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import NoReturn
 from xml.parsers import expat
@@ -12,10 +13,14 @@ from trueup.readers import limits
 from trueup.readers.reading import Piece, Reading, UnknownFormatError
 from trueup.readers.text import Text
 
-_ROOTS = {"submittedmetervalues": "Power Meter meter values", "hourlyloadvalues": "Power Meter load values"}
+_ROOTS = {
+    "submittedmetervalues": "Power Meter SubmittedMeterValues",
+    "hourlyloadvalues": "Power Meter HourlyLoadValues",
+}
 _OWNERS = ("meteraccountid", "zoneid")
 _VALUES = {"intervalvalue": ("startDate", "endDate", "mw"), "correctionvalue": ("date", "mw")}
 _WRAPPERS = ("meteraccount", "metervalues", "loadvalues")
+_LOAD_WITHOUT_LOSSES = "loadwithoutlossesoverridevalues"
 _LONGEST_TEXT = 10_000
 
 
@@ -40,6 +45,9 @@ class _Upload:
         self._owner: tuple[str, str] | None = None
         self._fields: dict[str, str] = {}
         self._ready: list[tuple[int, Event]] = []
+        # The line and the MW of each hour or month of the latest account.
+        self._given: dict[object, tuple[int, object]] = {}
+        self._given_for: tuple[str, str] | None = None
 
     def events(self, text: Text) -> Iterator[tuple[int, Event]]:
         fed = 0
@@ -75,10 +83,12 @@ class _Upload:
         elif self._path[-1] in _OWNERS or any(outer in _VALUES for outer in self._path[:-1]):
             self._refuse(f"<{tag[:40]}> is inside an element that holds a value")
         elif name in _VALUES:
+            if unknown := set(self._path[1:]) - {*_WRAPPERS, _LOAD_WITHOUT_LOSSES}:
+                self._refuse(f"a value is inside <{min(unknown)[:40]}>, whose meaning is not known")
             self._fields, self._line = {}, self._parser.CurrentLineNumber
         elif name == "mw" and self._path[-1] not in _VALUES:
             self._refuse("<mw> is outside an intervalValue or a correctionValue")
-        elif name not in (*_OWNERS, *_WRAPPERS) and self._path[-1] not in _VALUES:
+        elif name not in (*_OWNERS, *_WRAPPERS, _LOAD_WITHOUT_LOSSES) and self._path[-1] not in _VALUES:
             self._reading.tally("unknown elements passed over", self._parser.CurrentLineNumber)
         self._path.append(name)
         self._text = ""
@@ -109,11 +119,34 @@ class _Upload:
             self._owner = (name, text)
         elif name == "meteraccount":
             self._owner = None
+        elif name in _VALUES and _LOAD_WITHOUT_LOSSES in self._path:
+            self._reading.tally("overrides of load without losses left out, as loss factors de-rate load", self._line)
         elif name in _VALUES:
             try:
-                self._ready.append((self._line, event_from(self._event(name))))
+                self._add(event_from(self._event(name)))
             except ValueError as error:
                 self._refuse(error, self._line)
+
+    def _add(self, event: Event) -> None:
+        if self._owner != self._given_for:
+            self._given, self._given_for = {}, self._owner
+        when, mwh = getattr(event, "start", None) or getattr(event, "month", None), getattr(event, "mwh", None)
+        line, earlier = self._given.setdefault(when, (self._line, mwh))
+        if earlier != mwh:
+            written = self._fields.get("startdate") or self._fields["date"]
+            raise ValueError(f"{written} already has another value, at line {line}")
+        self._ready.append((self._line, event))
+
+    def _start_of_hour(self, start_text: str, end_text: str) -> datetime:
+        """PJM's own example of the 25-hour day has mistyped end dates, so one that cannot be an end is let pass."""
+        start, length = _instant(start_text), timedelta()
+        with suppress(ValueError):
+            length = _instant(end_text) - start
+        if length <= timedelta():
+            self._reading.tally("values whose endDate is no time after their startDate, read as one hour", self._line)
+        elif length != timedelta(hours=1):
+            raise ValueError(f"{start_text} to {end_text} is not one hour; only hours are settled")
+        return start
 
     def _event(self, element: str) -> dict[str, object]:
         if self._owner is None:
@@ -128,12 +161,7 @@ class _Upload:
                 raise ValueError("a correction needs a meterAccountID")
             event |= {"type": "meter_correction", "month": fields["date"]}
         else:
-            start, end = _instant(fields["startdate"]), _instant(fields["enddate"])
-            if end - start != timedelta(hours=1):
-                raise ValueError(
-                    f"{fields['startdate']} to {fields['enddate']} is not one hour; only hours are settled"
-                )
-            event |= {"type": "meter_reading", "start": start}
+            event |= {"type": "meter_reading", "start": self._start_of_hour(fields["startdate"], fields["enddate"])}
         if owner == "zoneid":
             reading.notice(
                 f"zone {subject[:40]} is read as the load bus of that id, which needs an edc and a priced_at"

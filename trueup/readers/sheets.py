@@ -19,7 +19,7 @@ from trueup.readers.hourly_rows import HourlyRows, hourly_pieces, read_values, r
 from trueup.readers.reading import Piece
 from trueup.readers.sheet_fields import AMOUNTS, DATES, keyword, read_field
 from trueup.readers.spelling import spelling_of
-from trueup.readers.table import Cells, Table, as_mask, set_aside
+from trueup.readers.table import Cells, Table, as_mask, plainly_not_data, set_aside
 
 _TYPES = list(MODELS)
 _NO_TYPE = -1
@@ -101,7 +101,7 @@ class _Sheet:
     def _events(self, cells: Cells, event_type: str) -> Iterator[tuple[int, Event]]:
         names = [name for name in event_fields(event_type) if name != "type"]
         for line, row in cells.rows():
-            if not any(row.values()) or all(self._table.header.repeats(*cell) for cell in row.items()):
+            if plainly_not_data(self._table, line, row):
                 continue
             try:
                 yield line, self._event(event_type, {name: row[name] for name in names if row.get(name)})
@@ -116,6 +116,8 @@ class _Sheet:
                 fields[name] = read_field(name, text, self._spelling, self._reading)
             except ValueError as error:
                 raise ValueError(f"{self._table.header.as_written(name)}: {error}") from None
+        if "nodes" in fields and "pricing" not in fields:
+            raise ValueError("pricing: is empty, but nodes are given: write nodal, or residual to leave them unused")
         if claim := {name: fields.pop(name) for name in ("discovered_on", "error_ended_on") if name in fields}:
             fields["claim"] = claim
         if event_type in ("meter_correction", "load_reconciliation") and "submitted_at" not in fields:

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import IO, Any
@@ -36,6 +36,9 @@ class File:
     # Found in a folder, and not named by the person.
     found: bool
     position: int = 0
+    # What each archive in it has been seen to expand to, by name and depth, and their sum.
+    expansions: dict[tuple[str, int], int] = field(default_factory=dict)
+    expanded: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,19 @@ class Source:
         with self.open() as stream:
             return stream.read(size)
 
+    def expands_to(self, size: int) -> None:
+        """Counts towards one limit for the file on disk, however many archives it holds."""
+        before = self.file.expansions.get((self.name, self.depth), 0)
+        self.file.expansions[self.name, self.depth] = max(before, size)
+        self.file.expanded += max(0, size - before)
+        if self.file.expanded > self.most_bytes:
+            raise self.too_large()
+
     def too_large(self) -> InputError:
         return InputError(
-            f"{self.name}: expands to more than {self.most_bytes // limits.MB:,} MB; the limit is "
-            f"{limits.EXPANSION_RATIO} times the compressed size. If it is real data, unpack it first"
+            f"{self.name}: expands too far: past {limits.FREE_EXPANSION // limits.MB} MB the limit is "
+            f"{limits.EXPANSION_RATIO} times the compressed size, and {limits.EXPANDED_BYTES // 2**30} GB in all. "
+            "If it is real data, unpack it first"
         )
 
     @contextmanager
@@ -154,7 +166,9 @@ def _unpacked(source: Source, on_notice: Callable[[str], None]) -> Iterator[Sour
         yield source
         return
     if head.startswith(b"\x1f\x8b"):
-        yield from _unpacked(_inside(source, source.name, partial(_open_gzip, source), source.found), on_notice)
+        inner = _inside(source, source.name, partial(_open_gzip, source), source.found)
+        _try_expanding(inner)
+        yield from _unpacked(inner, on_notice)
         return
     with source.seekable() as stream, _open_zip(source, stream) as archive:
         if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
@@ -177,6 +191,14 @@ def _unpacked(source: Source, on_notice: Callable[[str], None]) -> Iterator[Sour
                 yield from _unpacked(_inside(source, name, opener, len(members) > 1), on_notice)
 
 
+def _try_expanding(source: Source) -> None:
+    """gzip does not state its size. Its start shows whether it breaks the ratio, before time goes into parsing it."""
+    with source.open() as stream:
+        size = sum(len(stream.read(limits.MB)) for _ in range(limits.FREE_EXPANSION // limits.MB + 1))
+    if size > max(limits.FREE_EXPANSION, source.file.position * limits.EXPANSION_RATIO):
+        raise source.too_large()
+
+
 def _inside(outer: Source, name: str, opener: Callable[[], AbstractContextManager[IO[bytes]]], found: bool) -> Source:
     if outer.depth == limits.ARCHIVE_DEPTH:
         raise InputError(f"{outer.name}: archives are nested more than {limits.ARCHIVE_DEPTH} deep; unpack it first")
@@ -191,8 +213,7 @@ def _open_zip(source: Source, stream: IO[bytes]) -> zipfile.ZipFile:
     members = archive.infolist()
     if len(members) > limits.ARCHIVE_MEMBERS:
         raise InputError(f"{source.name}: holds {len(members):,} files; the limit is {limits.ARCHIVE_MEMBERS:,}")
-    if sum(member.file_size for member in members) > source.most_bytes:
-        raise source.too_large()
+    source.expands_to(sum(member.file_size for member in members))
     if any(member.flag_bits & 1 for member in members):
         raise InputError(f"{source.name}: the archive has a password; unpack it first")
     # zipfile puts no bound on one step of the other methods.
@@ -218,8 +239,9 @@ class _Expanding(io.RawIOBase):
         except DAMAGE as error:
             raise _damaged(self._source, error) from None
         self._count += len(content)
-        if self._count > self._source.most_bytes:
-            raise self._source.too_large()
+        # A zip's members are counted by the sizes that it states, and zipfile holds them to those.
+        if isinstance(self._stream, gzip.GzipFile):
+            self._source.expands_to(self._count)
         buffer[: len(content)] = content
         return len(content)
 

@@ -30,25 +30,21 @@ class Spelling(NamedTuple):
 
 
 def spelling_of(table: Table, numbers: Sequence[str], dates: Sequence[str], *, hourly: bool) -> Spelling:
-    options = table.reading.options
-    marks = _Marks({"point": ".", "comma": ",", None: ""}[options.decimal], numbers)
-    orders = _Orders(options.date_order or "", dates, hourly)
+    """--decimal and --date-order count only where the table leaves a doubt, so that one command can take mixed files."""
+    marks, orders = _Marks(numbers), _Orders(dates, hourly)
     for batch in table.cells([*numbers, *dates]) if any(name in table.header for name in [*numbers, *dates]) else ():
         cells = batch()
         marks.look_at(cells)
         orders.look_at(cells)
-        if marks.found and orders.found:
-            break
-        if marks.found and orders.all_plain:
-            # Only dates that name their own order so far. Any others are held to the American one.
+        if (marks.found or not numbers) and (orders.found or orders.all_plain):
             break
     mark = marks.found or marks.assume(table)
     return Spelling(mark, orders.found or orders.assume(table, mark))
 
 
 class _Marks:
-    def __init__(self, given: str, columns: Sequence[str]) -> None:
-        self.found, self._columns = given, columns
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.found, self._columns = "", columns
         self._doubt: tuple[Cells, int, str] | None = None
 
     def look_at(self, cells: Cells) -> None:
@@ -69,6 +65,10 @@ class _Marks:
         if self._doubt:
             cells, place, name = self._doubt
             text = cells.row(place)[name]
+            if "." in text and not table.delimiter:
+                return "."
+            if given := table.reading.options.decimal:
+                return "." if given == "point" else ","
             if usual not in text:
                 cause = f"{text!r} may have a decimal mark or a thousands mark: give --decimal point or --decimal comma"
                 raise cells.error(place, name, cause)
@@ -78,14 +78,15 @@ class _Marks:
 
 
 class _Orders:
-    def __init__(self, given: str, columns: Sequence[str], hourly: bool) -> None:
-        self.found, self._columns, self._hourly = given, columns, hourly
+    def __init__(self, columns: Sequence[str], hourly: bool) -> None:
+        self.found, self._columns, self._hourly = "", columns, hourly
         self._doubt: tuple[Cells, int, str] | None = None
         self._days: dict[str, set[date]] = {"mdy": set(), "dmy": set()}
         self._dotted = False
 
     @property
     def all_plain(self) -> bool:
+        """No date so far depends on the order. If a later one does, it is refused."""
         return self._hourly and not self._days["mdy"]
 
     def look_at(self, cells: Cells) -> None:
@@ -115,8 +116,10 @@ class _Orders:
                 self._days[order].add(day)
 
     def assume(self, table: Table, mark: str) -> str:
+        if given := table.reading.options.date_order:
+            return given
         if self._dotted or not self._doubt:
-            return "dmy" if self._dotted else "mdy"
+            return "dmy" if self._dotted else ""
         cells, place, name = self._doubt
         text = cells.row(place)[name]
         if mark == ",":

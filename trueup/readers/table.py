@@ -23,8 +23,12 @@ Columns = tuple[list[pa.Array], Ints]
 # Parsing is put off, so that it can run on another thread.
 Batch = Callable[[], Columns]
 
-_TOTAL = re.compile(r"(.*\s)?((sub-?)?totals?|sum|average|avg)\s*:?|((grand |sub-?)?totals?|sum|average)\b.*", re.I)
-_REMARK = re.compile(r"#.*|[-=_*\x1a]+|\(?[^\W\d].*(:|\s\S+\s).*|\(?[0-9,]+ (rows?|records?)\b.*", re.S)
+# Columns that a spreadsheet's totals row adds up along with the amounts.
+_COUNTS = ("revision", "version_nbr")
+_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|average|avg) ?:?", re.I)
+_TOTAL_OF = re.compile(rf".+ {_TOTAL.pattern}|{_TOTAL.pattern} .+", re.I)
+_RULE_OR_COMMENT = re.compile(r"# .*|[-=_*`#\x1a]+", re.S)
+_REMARK = re.compile(r"#.*|\(?[^\W\d].*(:|\s\S+\s).*|\(?[0-9,]+ (rows?|records?)\b.*", re.S)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Table:
 
         def named(batch: Batch) -> Cells:
             columns, lines = batch()
-            return Cells(self, dict(zip(present, columns, strict=True)), lines)
+            return Cells(self, dict(zip(present, columns, strict=True)), lines).without_empty_rows()
 
         return (partial(named, batch) for batch in self.batches([self.header.place(name) for name in present]))
 
@@ -71,6 +75,14 @@ class Cells:
             return self
         mask = pa.array(keep)
         return Cells(self.table, {name: cells.filter(mask) for name, cells in self.columns.items()}, self.lines[keep])
+
+    def without_empty_rows(self) -> "Cells":
+        filled = np.zeros(len(self), bool)
+        for name in self.columns:
+            filled |= pc.binary_length(self[name]).to_numpy() > 0
+            if filled.all():
+                break
+        return self.where(filled)
 
     def row(self, place: int) -> dict[str, str]:
         return {name: (cells[place].as_py() or "").strip() for name, cells in self.columns.items()}
@@ -124,23 +136,37 @@ def batches_of(rows: Iterator[Row], places: list[int]) -> Iterator[Batch]:
 
 
 def is_total(text: str) -> bool:
-    return len(text) < 200 and bool(_TOTAL.fullmatch(text))
+    return bool(_TOTAL.fullmatch(text))
+
+
+def plainly_not_data(table: Table, line: int, row: Mapping[str, str]) -> bool:
+    """Whether a row is blank, the header again, a comment, or the word Total with nothing but figures."""
+    filled = [text for text in row.values() if text]
+    if not filled or all(table.header.repeats(name, text) for name, text in row.items()):
+        return True
+    if len(filled) == 1 and _RULE_OR_COMMENT.fullmatch(filled[0]):
+        table.reading.tally("remarks passed over", line)
+        return True
+    words = [text for text in filled if not re.fullmatch(r"[-($ ]*[0-9., ]+\)?", text)]
+    labelled = len(words) == 1 and re.fullmatch(r"(grand |sub-?)?totals?:?", words[0], re.I)
+    if labelled and row.get("id", "") in ("", words[0]):
+        table.reading.tally("total rows passed over", line)
+        return True
+    return False
 
 
 def set_aside(table: Table, line: int, row: Mapping[str, str], amounts: Iterable[str]) -> bool:
-    """Whether a row that cannot be read as data is a blank row, a header again, a total or a remark."""
-    filled = {name: text for name, text in row.items() if text}
-    if not filled:
+    """Whether a row that cannot be read as data was never meant to be: a total of any kind, or a remark."""
+    if plainly_not_data(table, line, row):
         return True
-    if all(table.header.repeats(name, text) for name, text in row.items()):
-        return True
+    filled = {name: text[:200] for name, text in row.items() if text}
     if table.header.is_another(filled.values()):
         raise table.reading.error(line, "a header with other columns begins here: save each table as its own file")
-    labels = [text for name, text in filled.items() if name not in amounts]
-    if (len(labels) <= 2 and any(map(is_total, filled.values()))) or not labels:
+    labels = [text for name, text in filled.items() if name not in (*amounts, *_COUNTS)]
+    if not labels or any(map(is_total, filled.values())) or (len(labels) == 1 and _TOTAL_OF.fullmatch(labels[0])):
         table.reading.tally("total rows passed over", line)
         return True
-    if len(filled) == 1 and _REMARK.fullmatch(next(iter(filled.values()))[:200]):
+    if len(filled) == 1 and _REMARK.fullmatch(next(iter(filled.values()))):
         table.reading.tally("remarks passed over", line)
         return True
     return False

@@ -75,7 +75,7 @@ class Text:
                     cause = f"is longer than {limits.LINE_BYTES // limits.MB} MB"
                     raise self._reading.error(line + count - chunk.endswith(b"\n"), cause)
                 if not chunk.isascii():
-                    found = found or ("cp1252" if windows_too and not _has_utf8(chunk) else "utf-8")
+                    found = found or ("cp1252" if windows_too and _may_be_western(chunk) else "utf-8")
                     chunk = self._as_utf8(chunk, found, line)
                 yield line, count, chunk
                 line += count
@@ -100,9 +100,9 @@ def _not_in(encoding: str, line: int | None = None) -> str:
     return f"{place}not {encoding.upper()}: save the file as UTF-8, or name its encoding with --encoding"
 
 
-def _has_utf8(chunk: bytes) -> bool:
-    """Whether a character of several bytes is there. Text in a code page hardly ever forms one."""
-    return not chunk.decode("utf-8", "ignore").isascii()
+def _may_be_western(chunk: bytes) -> bool:
+    """Windows-1252 text hardly ever forms a UTF-8 character, and its accents do not come in runs as Cyrillic does."""
+    return chunk.decode("utf-8", "ignore").isascii() and not re.search(rb"[\x80-\xff]{4}", chunk)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -77,7 +77,10 @@ def _rows(sheet: Any, reading: Reading, after: int | None, width: int = 0) -> It
             if number > limits.WORKBOOK_ROWS:
                 raise reading.error(None, f"has more than the {limits.WORKBOOK_ROWS:,} rows that a worksheet can")
             if number > (after or 0) and any(value is not None for value in values):
-                yield number, [_text(value) for value in values]
+                cells = [_text(value) for value in values]
+                while not width and cells and not cells[-1]:
+                    cells.pop()
+                yield number, cells
 
 
 def _text(value: object) -> str:
