@@ -1,0 +1,58 @@
+"""A small invented month that keeps being revised, and what `settle` makes of it without a fault."""
+
+import json
+from decimal import Decimal
+
+from models.fact_store import MemoryFacts
+from models.market_calendar import Month
+from models.outputs import RuleSettings
+from settlement.close import settle_facts
+from tests.support.settling import blocks_of
+from trueup.generator import InventedMonth
+
+MONTH = Month.parse("2025-11")
+
+
+def _events(batches):
+    return [json.loads(value, parse_float=str) for batch in batches for value in batch.values]
+
+
+class ChangingMonth:
+    def __init__(self, chance):
+        self._chance = chance
+        self._invented = InventedMonth(str(MONTH), scale=0.002)
+        self.first_events = _events(self._invented.records("lists"))
+        self._facts = MemoryFacts()
+        self._lines = 0
+        self._round = 10
+
+    def revisions(self):
+        """Prices, reconciled kWh and corrections, on days of every partition."""
+        events = _events(self._invented.more_corrections(2, self._next_round()))
+        first = self._chance.randrange(len(MONTH.days) - 2)
+        for day in MONTH.days[first : first + 3]:
+            events += [self.revised_kwh(day), self._revised("lmp", day, "total", "energy")]
+        return events
+
+    def revised_kwh(self, day):
+        return self._revised("load_reconciliation", day, "kwh")
+
+    def _revised(self, kind, day, *fields):
+        event = self._chance.choice([e for e in self.first_events if e["type"] == kind and str(day) in e["start"]])
+        step = self._chance.randint(1, 99)
+        moved = {name: [value and str(Decimal(value) + step) for value in event[name]] for name in fields}
+        return event | moved | {"revision": self._next_round()}
+
+    def _next_round(self):
+        self._round += 1
+        return self._round
+
+    def note(self, events):
+        """These have been published."""
+        self._facts.add(blocks_of(events, self._lines + 1))
+        self._lines += len(events)
+
+    def statement(self):
+        settlement = settle_facts(self._facts, MONTH, RuleSettings())
+        assert not settlement.blocked, settlement.findings
+        return settlement.statement.csv

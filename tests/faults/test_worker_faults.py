@@ -1,0 +1,54 @@
+"""Kills, freezes and rebalances. The numbers are the steps of docs/failures.md."""
+
+import pytest
+
+from tests.faults import worker_faults
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        "blocks_sent",  # 1
+        "before_offset_commit",  # 2 to 3
+        "inside_changelog",  # 4
+        "before_rocksdb",  # 5
+        "after_rocksdb",  # 5 to 6
+        "cut_pinned",  # 7
+        "summary",  # 8
+        "before_transaction",  # 9
+        "inside_transaction",
+        "after_transaction",
+    ],
+)
+def test_a_change_is_billed_once_after_a_kill(lane, point):
+    lane.steady()
+    worker_faults.killed(lane, point)
+    assert lane.verdict().is_clean
+
+
+def test_a_producers_aborted_transaction_is_not_billed(lane):
+    worker_faults.producer_aborts(lane)
+    assert lane.verdict().is_clean
+
+
+def test_a_worker_may_join_during_ingest_and_leave_during_a_close(lane):
+    worker_faults.joins_during_ingest(lane)
+    worker_faults.leaves_during_close(lane)
+    assert lane.verdict().is_clean
+
+
+def test_a_worker_may_join_during_a_close_and_leave_during_ingest(lane):
+    worker_faults.joins_during_close(lane)
+    worker_faults.leaves_during_ingest(lane)
+    assert lane.verdict().is_clean
+
+
+@pytest.mark.parametrize("point", ["before_transaction", "inside_transaction"])
+def test_a_frozen_publisher_that_wakes_up_bills_nothing(lane, point):
+    worker_faults.frozen(lane, point)
+    assert lane.verdict().is_clean
+
+
+def test_a_frozen_owner_that_wakes_up_leaves_a_changelog_that_recovers(lane):
+    worker_faults.frozen_then_state_lost(lane)
+    assert lane.verdict().is_clean

@@ -1,0 +1,126 @@
+"""Workers that die, freeze, join and leave. Each fault strikes with a change in flight, and ends with it billed."""
+
+import json
+import shutil
+import signal
+
+from models.events import TOPIC_OF
+from tests.faults.lane import PATIENCE
+from trueup.local.worker_process import READY
+
+
+def _died(lane, victim):
+    assert victim.wait(PATIENCE) == -signal.SIGKILL
+    lane.release()
+
+
+def kill_at(lane, point):
+    _died(lane, lane.spring(point, "kill"))
+
+
+def killed(lane, point):
+    kill_at(lane, point)
+    lane.revive()
+    lane.bill()
+
+
+def killed_merging_blocks(lane):
+    # Intake must go on while the trickle lasts, so the kill comes from outside.
+    lane.arm("merging_blocks", "hold")
+    lane.trickle(lane.has_fired, "small blocks to be merged")
+    victim = lane.victim()
+    victim.kill()
+    _died(lane, victim)
+    lane.revive()
+    lane.bill()
+
+
+def killed_recovering(lane):
+    lose_all_state(lane)
+    lane.arm("recovering", "kill")
+    lane.revive()
+    _died(lane, lane.victim())
+    lane.revive()
+    lane.bill()
+
+
+def lose_all_state(lane):
+    """With blocks on their way into the table."""
+    kill_at(lane, "before_changelog")
+    lane.kill_all()
+    for worker in lane.workers:
+        shutil.rmtree(lane.state_folder(worker), ignore_errors=True)
+
+
+def frozen(lane, point):
+    """The other worker bills the change, and the next. The first then wakes and carries on where it stood."""
+    lane.steady(2)
+    zombie = lane.spring(point, "freeze")
+    lane.release()
+    lane.await_members(1)
+    lane.bill()
+    lane.change()
+    lane.bill()
+    zombie.signal(signal.SIGCONT)
+    lane.await_members(2)
+    lane.change()
+    lane.bill()
+
+
+def frozen_then_state_lost(lane):
+    """The woken worker writes an old position over its successor's, and a recovery has nothing but that changelog."""
+    frozen(lane, "before_changelog")
+    lose_all_state(lane)
+    lane.revive()
+    lane.bill()
+
+
+def joins_during_ingest(lane):
+    newcomer = lane.start_one()
+    lane.trickle(lambda: READY in newcomer.log_since_start(), "the new worker")
+    lane.strike()
+    lane.change()
+    lane.bill()
+
+
+def leaves_during_ingest(lane):
+    lane.steady(2)
+    with lane.held_at(lane.chance.choice(["blocks_sent", "before_offset_commit", "before_rocksdb"])) as leaver:
+        leaver.signal(signal.SIGTERM)
+        lane.change()
+    lane.bill()
+    assert leaver.wait(PATIENCE) == 0
+
+
+def joins_during_close(lane):
+    with lane.held_at(lane.chance.choice(["cut_pinned", "inside_transaction"])):
+        lane.start_one()
+        lane.await_members(len(lane.running))
+        lane.strike()
+    lane.bill()
+
+
+def leaves_during_close(lane):
+    lane.steady(2)
+    with lane.held_at(lane.chance.choice(["cut_pinned", "inside_transaction"])):
+        leaver = lane.chance.choice(lane.running)
+        leaver.signal(signal.SIGTERM)
+        lane.wait(lambda: lane.topics.members(lane.groups()[-1]) < 2, "the worker to give up its days")
+    lane.bill()
+    assert leaver.wait(PATIENCE) == 0
+
+
+def producer_aborts(lane):
+    """Its revisions are higher than those that count, so they would win if they were read."""
+    real, aborted = lane.month.revisions(), lane.month.revisions()
+    producer = lane.producer(**{"transactional.id": f"{lane.prefix}metering"})
+    producer.init_transactions(PATIENCE)
+    producer.begin_transaction()
+    for event in aborted:
+        producer.produce(lane.prefix + TOPIC_OF[event["type"]], json.dumps(event))
+    assert producer.flush(PATIENCE) == 0
+    lane.change(real)
+    lane.ask()
+    lane.strike()
+    producer.abort_transaction(PATIENCE)
+    lane.bill()
