@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from models.column_codec import ColumnReader, column_bytes
 from models.errors import TrueupError
 
 Ints = NDArray[np.int64]
@@ -127,12 +128,12 @@ class Block:
 
     def encode(self) -> Iterator[bytes]:
         """The block as one or more pieces, each a block in its own right and well under Kafka's message limit."""
-        pieces = min(len(self), self.rows.nbytes // (4 * _LARGEST_ENCODING) + 1)
+        pieces = min(len(self), self.rows.nbytes // (3 * _LARGEST_ENCODING) + 1)
         if pieces <= 1:
-            plain = self.rows.serialize()
-            packed = pa.Codec("zstd", compression_level=1).compress(plain, asbytes=True)
+            plain = b"".join(_buffers(self))
+            packed = pa.Codec("zstd", compression_level=-1).compress(plain, asbytes=True)
             if len(packed) <= _LARGEST_ENCODING or len(self) == 1:
-                fields = (FORMAT_VERSION, self.feed, self.day.toordinal(), len(self), plain.size)
+                fields = (FORMAT_VERSION, self.feed, self.day.toordinal(), len(self), len(plain))
                 yield _HEADER.pack(*fields, zlib.crc32(packed, zlib.crc32(_HEADER.pack(*fields, 0)))) + packed
                 return
             pieces = len(packed) // _LARGEST_ENCODING + 1
@@ -148,7 +149,51 @@ class Block:
         if zlib.crc32(packed, zlib.crc32(_HEADER.pack(*fields, 0))) != checksum:
             raise DamagedBlockError(f"a stored block of {header.day} fails its checksum")
         plain = pa.Codec("zstd").decompress(packed, fields[-1])
-        return cls(header.feed, header.day, pa.ipc.read_record_batch(plain, header.feed.schema))
+        return cls(header.feed, header.day, _rows(ColumnReader(plain), header))
+
+
+def _buffers(block: Block) -> Iterator[Any]:
+    """Column by column. Offsets are stored as steps; a text or a list as its lengths, and then its content."""
+    for field, column in zip(block.feed.schema, block.rows.columns, strict=True):
+        if field.name == "offset":
+            yield from column_bytes(column.to_numpy()[:1])
+            yield from column_bytes(np.diff(column.to_numpy()))
+        elif pa.types.is_integer(field.type):
+            yield from column_bytes(column.to_numpy())
+        elif field.name == "values":
+            counts, values = block.values()
+            yield from column_bytes(counts)
+            for part in values.T:
+                yield from column_bytes(np.ascontiguousarray(part))
+        else:
+            _, bounds_buffer, content = column.buffers()
+            bounds = np.frombuffer(bounds_buffer, np.int32, len(column) + 1, 4 * column.offset)
+            yield from column_bytes(np.diff(bounds))
+            yield content[bounds[0] : bounds[-1]]
+
+
+def _rows(reader: ColumnReader, header: BlockHeader) -> pa.RecordBatch:
+    columns = []
+    for field in header.feed.schema:
+        if field.name == "offset":
+            steps = np.empty(header.rows, np.int64)
+            reader.read(steps[:1])
+            reader.read(steps[1:])
+            columns.append(pa.array(steps.cumsum()))
+        elif pa.types.is_integer(field.type):
+            columns.append(pa.array(reader.read(np.empty(header.rows, field.type.to_pandas_dtype()))))
+        else:
+            bounds = np.zeros(header.rows + 1, np.int32)
+            np.cumsum(reader.read(bounds[1:]), out=bounds[1:])
+            if field.name == "values":
+                values = np.empty((bounds[-1], header.feed.width), np.int64)
+                for part in values.T:
+                    reader.read(part)
+                columns.append(pa.ListArray.from_arrays(bounds * header.feed.width, values.reshape(-1)))
+            else:
+                buffers = [None, pa.py_buffer(bounds), pa.py_buffer(bytes(reader.take(bounds[-1])))]
+                columns.append(pa.Array.from_buffers(field.type, header.rows, buffers))
+    return pa.record_batch(columns, schema=header.feed.schema)
 
 
 def joined(blocks: Sequence[Block]) -> Block:
