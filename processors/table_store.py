@@ -43,6 +43,13 @@ class BlockStore(rocksdb.Store):
             shutil.rmtree(path, ignore_errors=True)
             return rocksdict.Rdict(str(path), _options())
 
+    def persisted_offset(self, tp: TP) -> int | None:
+        """A damaged database often opens, and first fails here, in Faust's recovery. Each restart would too."""
+        try:
+            return super().persisted_offset(tp)
+        except Exception as error:
+            raise DamagedStateError(f"{tp.topic}/{tp.partition}: {error}") from error
+
     def revoke_partitions(self, table: Any, tps: set[TP]) -> None:
         """Databases stay open: no other worker uses this folder, and Faust closes them only by garbage collection."""
 
