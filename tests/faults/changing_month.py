@@ -6,7 +6,7 @@ from decimal import Decimal
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
 from models.outputs import RuleSettings
-from settlement.close import settle_facts
+from settlement.close import close_month, registry_of, summaries_of
 from tests.support.settling import blocks_of
 from trueup.generator import InventedMonth
 
@@ -23,6 +23,7 @@ class ChangingMonth:
         self._invented = InventedMonth(str(MONTH), scale=0.002)
         self.first_events = _events(self._invented.records("lists"))
         self._facts = MemoryFacts()
+        self._summaries = {}
         self._lines = 0
         self._round = 10
 
@@ -49,10 +50,16 @@ class ChangingMonth:
 
     def note(self, events):
         """These have been published."""
-        self._facts.add(blocks_of(events, self._lines + 1))
+        for block in blocks_of(events, self._lines + 1):
+            self._facts.add([block])
+            self._summaries.pop(block.day, None)
         self._lines += len(events)
 
     def statement(self):
-        settlement = settle_facts(self._facts, MONTH, RuleSettings())
+        """The steps of `settle`, but a day with no new facts is not summarised again."""
+        registry = registry_of(self._facts)
+        changed = [day for day in MONTH.days if day not in self._summaries]
+        self._summaries |= zip(changed, summaries_of(self._facts, registry, changed), strict=True)
+        settlement = close_month(MONTH, [self._summaries[day] for day in MONTH.days], registry, RuleSettings())
         assert not settlement.blocked, settlement.findings
         return settlement.statement.csv

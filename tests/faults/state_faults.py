@@ -49,8 +49,8 @@ def state_overwritten(lane):
     _start_and_bill(lane)
 
 
-def bits_flipped(lane, pattern=None, within=None):
-    """One in each of RocksDB's files of a kind, `within` its first bytes. Such a database may well open."""
+def bits_flipped(lane, pattern=None, at=None):
+    """One in each of RocksDB's files of a kind: `at` those bytes, or anywhere. Such a database may well open."""
     if not _state_files(lane, "*.sst") or not _state_files(lane, "*.blob"):
         # RocksDB turns its log into table files when it opens.
         lane.kill_all()
@@ -61,7 +61,7 @@ def bits_flipped(lane, pattern=None, within=None):
     assert files
     for path in files:
         content = bytearray(path.read_bytes())
-        content[lane.chance.randrange(within or len(content))] ^= 1 << lane.chance.randrange(8)
+        content[content.find(at) if at else lane.chance.randrange(len(content))] ^= 1 << lane.chance.randrange(8)
         path.write_bytes(content)
     _start_and_bill(lane)
 

@@ -20,7 +20,8 @@ def test_an_empty_disk_recovers_from_a_compacted_changelog(lane):
 
 
 def test_table_files_with_a_flipped_bit_are_rebuilt(lane):
-    state_faults.bits_flipped(lane, "*.sst", within=16)
+    # In the key of Faust's changelog offset, so that it is Faust's recovery that meets the damage.
+    state_faults.bits_flipped(lane, "*.sst", at=b"faust")
     assert lane.verdict().is_clean
 
 

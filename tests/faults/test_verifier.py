@@ -1,13 +1,17 @@
 """The verifier can fail: on outputs that are wrong in one way each, and on workers with a guard switched off."""
 
 import hashlib
+import random
 import signal
 
 import pytest
 
+import trueup
 from tests.faults import worker_faults
+from tests.faults.changing_month import MONTH, ChangingMonth
 from tests.faults.lane import Lane
 from tests.faults.verifier import judge
+from tests.support.settling import jsonl
 
 STATEMENTS = [b"participant,line_item,ref,amount\nA,psi_1,,%s\n" % amount for amount in (b"10.00", b"12.50")]
 
@@ -49,6 +53,16 @@ def test_each_kind_of_wrong_output_is_reported(spoil, counts, problem):
     assert not verdict.is_clean
     assert (verdict.lost, verdict.doubled, verdict.digests_changed) == counts
     assert problem in "\n".join(verdict.problems)
+
+
+def test_the_expected_statement_is_that_of_settle(tmp_path):
+    month = ChangingMonth(random.Random(1))
+    month.note(month.first_events)
+    first, revisions = month.statement(), month.revisions()
+    month.note(revisions)
+    (tmp_path / "events.jsonl").write_bytes(jsonl(month.first_events + revisions))
+    trueup.settle(tmp_path / "events.jsonl", str(MONTH), out=tmp_path / "out")
+    assert first != month.statement() == (tmp_path / "out" / "statement.csv").read_bytes()
 
 
 def test_without_fencing_a_publisher_that_wakes_up_doubles_lines(servers, prefix, tmp_path):
