@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 
 import click
 
+from models import money
 from models.errors import InputError
 from models.fact_store import FactStore
 from models.market_calendar import Month
@@ -33,6 +35,20 @@ paths_argument = click.argument("paths", metavar="[PATH]...", nargs=-1, type=cli
 def from_option(more: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
     text = f"Read a folder that --out wrote, with no servers.{more}"
     return click.option("--from", "folders", multiple=True, type=click.Path(path_type=Path), metavar="DIR", help=text)
+
+
+def number_type(places: int, least: Decimal | None = None, most: Decimal | None = None) -> Callable[[str], Decimal]:
+    """An option's exact number."""
+
+    def number(text: str) -> Decimal:
+        value = money.read_number(text, places, 10**12)
+        if least is not None and value < least:
+            raise ValueError(f"{text} is below {least}")
+        if most is not None and value > most:
+            raise ValueError(f"{text} is above {most}")
+        return value
+
+    return number
 
 
 @dataclass(frozen=True)

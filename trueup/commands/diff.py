@@ -11,7 +11,7 @@ from processors.settings import Settings
 from trueup.configuration import with_server_settings
 from trueup.differences import ChangePage, Differences, LineChange, RevisedFact, Summary
 from trueup.differences.records import FORMAT_VERSION
-from trueup.explain.text import standing_text
+from trueup.explain.text import fact_name, standing_text
 from trueup.run_sources import json_option, named_run
 from trueup.terminal import figure, progress, say, show_table
 
@@ -78,7 +78,7 @@ def command(
 
 
 def _name(fact: RevisedFact) -> str:
-    return " ".join(filter(None, (fact.type, fact.subject, fact.start)))
+    return fact_name(fact.type, fact.subject, fact.start)
 
 
 def _row(change: LineChange) -> list[str]:

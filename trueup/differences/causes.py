@@ -99,7 +99,7 @@ class Causes:
             self._load(day, edc) for day, edc in sorted((d, e) for e in edcs for d in self._moved_days(e, "load"))
         ]
         if ref != Pool.MID_ATLANTIC.value:
-            for day, edc in sorted((day, edc) for edc in edcs for day in self._moved_days(edc, "contracts")):
+            for day, edc in sorted((d, e) for e in edcs for d in self._moved_days(e, "contracts")):
                 old, new = (
                     {(c.id, c.lse, c.load) for c in own.contracts}
                     if (own := run.territory_days.get(edc, {}).get(day))

@@ -109,9 +109,9 @@ class DayWorking:
             status = "refused"
             if standing and revision < standing.revision:
                 status = "superseded"
-            elif standing and revision == standing.revision:
-                if value == standing.value or feed is Feed.LMP:
-                    status = "repeat"
+            # An LMP may be repeated with fewer components.
+            elif standing and revision == standing.revision and (value == standing.value or feed is Feed.LMP):
+                status = "repeat"
         reason = self._refusal(feed, flags) if status == "refused" else ""
         return Revision(revision=revision, value=value, status=status, reason=reason, place=self._place(source, offset))
 

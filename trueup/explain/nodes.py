@@ -75,8 +75,8 @@ class Node(Record):
     unit: str
     formula: str = ""
     section: str = Field(default="", description="Where PJM states the rule.")
-    figures: list[Figure] = []
-    notes: list[str] = []
+    figures: list[Figure] = Field(default=[])
+    notes: list[str] = Field(default=[])
     facts: list[Fact] = Field(default=[], description="Given for an opened node, and for one that has no children.")
     expandable: bool = False
     children: list["Node"] = Field(default=[], description="One page: inputs first, then pieces.")

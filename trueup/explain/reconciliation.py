@@ -40,7 +40,7 @@ def contract_step(run: SettledRun, edc: str, line: Line) -> Step:
             if (amount := day_amount(run, own, item)) or own.kwh:
                 total += amount
                 figures = [
-                    ("kWh", scaled(own.kwh), "kWh"),
+                    ("reconciled", scaled(own.kwh), "kWh"),
                     ("Δ", None if item == PSI_ITEM else scaled(own.delta, 21), "MWh"),
                 ]
                 hours = partial(_hours, run, day, edc, contract, item)

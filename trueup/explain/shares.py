@@ -52,7 +52,7 @@ def _share_step(name: str, title: str, sharing: Sharing, unit: str, inputs: Call
     amount, weight, total = sharing.shares[name], sharing.weights[name], sharing.total_weight
     exact = sharing.amount * weight / total
     cent = CENT.copy_sign(sharing.amount) if name in sharing.rounded_up else ZERO
-    formula = f"${dollars(sharing.amount)} × {number(weight)} / {number(total)} {unit}".strip()
+    formula = f"{dollars(sharing.amount)} $ × {number(weight)} / {number(total)} {unit}".strip()
     pieces = [
         Step("exact", "share", "The exact share", exact, "$"),
         Step("rounding", "rounding", "Rounding down to whole cents", amount - cent - exact, "$"),

@@ -26,8 +26,12 @@ def standing_text(revision: Revision | None, unit: str) -> str:
     return _revision_text(revision, unit) if revision else "no record counts"
 
 
+def fact_name(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
 def _fact_lines(fact: Fact) -> Iterator[str]:
-    yield f"fact {' '.join(filter(None, (fact.type, fact.subject, fact.start)))}: {standing_text(fact.standing, fact.unit)}"
+    yield f"fact {fact_name(fact.type, fact.subject, fact.start)}: {standing_text(fact.standing, fact.unit)}"
     for other in fact.others:
         yield f"  {other.status}: {_revision_text(other, fact.unit)}{f': {other.reason}' if other.reason else ''}"
     if more := fact.other_count - len(fact.others):
@@ -52,7 +56,8 @@ def _details(node: Node, *, formula: bool = True) -> Iterator[str]:
         yield _figures(node)
     if node.section and formula:
         yield f"Rule: {node.section}"
-    yield from node.notes
+    if formula or node.child_count is not None:
+        yield from node.notes
     for fact in node.facts:
         yield from _fact_lines(fact)
     for child in node.children:

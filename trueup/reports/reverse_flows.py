@@ -14,6 +14,7 @@ from models.market_calendar import Month
 from settlement.close import operating_day, registry_of
 from settlement.operating_day import OperatingDay
 from settlement.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, BusFlows, Injections, Quarter, reverse_flows
+from trueup.reports.tables import Report
 
 
 class Period(Record):
@@ -114,3 +115,24 @@ def _period(period: Month | Quarter, flows: Injections) -> Period:
         return Period(period=str(period), hours_seen=0, hours=None, mwh="", largest_mwh="")
     mwh, largest = money.text(flows.mwh, 6), money.text(flows.largest, 6)
     return Period(period=str(period), hours_seen=flows.hours_seen, hours=flows.hours, mwh=mwh, largest_mwh=largest)
+
+
+def as_table(report: ReverseFlowReport) -> Report:
+    """A row for each bus. A month's or an earlier quarter's columns start with its name."""
+    periods = [*map(str, Quarter.parse(report.quarter).months), *report.earlier]
+    header = ["quarter", "pnode", "name", "edc", *Period.model_fields, "trend", "model_as_generator"]
+    header.remove("period")
+    header += [f"{period}_{column}" for period in periods for column in ("hours_seen", "hours", "mwh")]
+
+    def cells(period: Period) -> list[str]:
+        return [str(period.hours_seen), "" if period.hours is None else str(period.hours), period.mwh]
+
+    rows = [
+        [
+            *(report.quarter, bus.pnode, bus.name, bus.edc, *cells(bus.quarter), bus.quarter.largest_mwh, bus.trend),
+            {True: "true", False: "false", None: ""}[bus.persistent],
+            *(cell for period in (*bus.months, *bus.earlier) for cell in cells(period)),
+        ]
+        for bus in report.buses
+    ]
+    return Report(header, rows, report.notes)

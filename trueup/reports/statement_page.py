@@ -16,7 +16,8 @@ section { overflow-x: auto } table { width: 100%; border-collapse: collapse } tr
 th, td { padding: .25em .5em; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd }
 th { border-bottom: 1.5px solid #111 } .total td { font-weight: 600; border-top: 1.5px solid #111 }
 .figure { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
-@page { margin: 16mm } @media print { body { margin: 0; max-width: none; font-size: 9pt } section { overflow: visible } }
+@page { margin: 16mm }
+@media print { body { margin: 0; max-width: none; font-size: 9pt } section { overflow: visible } }
 """
 
 
@@ -54,4 +55,5 @@ def _table(header: Sequence[str], figures: int, rows: Iterable[Sequence[str]], n
 
     body = "\n".join(f"<tr>{cells('td', row)}</tr>" for row in rows)
     total = f'<tr class="total">{cells("td", ["Net", *[""] * (len(header) - 2), net])}</tr>'
-    return f"<section><table><thead><tr>{cells('th', header)}</tr></thead><tbody>\n{body}\n{total}</tbody></table></section>"
+    head = f"<thead><tr>{cells('th', header)}</tr></thead>"
+    return f"<section><table>{head}<tbody>\n{body}\n{total}</tbody></table></section>"

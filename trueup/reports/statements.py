@@ -60,7 +60,7 @@ def participant_statement(run: SettledRun, participant: str) -> ParticipantState
     return ParticipantStatement(
         month=str(run.month),
         run=run.number,
-        status=f"Run {run.number}" if run.number else "Not a bill: no run was issued for these amounts",
+        status=_status(run),
         digest=run.settlement.statement.digest,
         participant=participant,
         name=(entry.name if entry else None) or "",
@@ -86,6 +86,12 @@ def participant_statement(run: SettledRun, participant: str) -> ParticipantState
         credits=money.text(sum((line.amount for line in lines if line.amount < 0), ZERO), 2),
         net=money.text(sum((line.amount for line in lines), ZERO), 2),
     )
+
+
+def _status(run: SettledRun) -> str:
+    if run.origin == "estimate":
+        return "Estimate to date, not a bill"
+    return f"Run {run.number}" if run.number else "Not a bill: no run was issued for these amounts"
 
 
 def shared_title(items: list[str]) -> str:

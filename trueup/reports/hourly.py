@@ -1,0 +1,119 @@
+"""Residual Metered Load, hour by hour: prices, adjustments, distribution factors and load charges."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from models import money
+from models.errors import InputError
+from models.market_calendar import Month, hour_text, hours_of
+from settlement.close import operating_day
+from settlement.distribution_factors import Factor, factors_of
+from settlement.load import territory_loads
+from settlement.load_charges import load_charges
+from settlement.operating_day import COMPONENTS, OperatingDay
+from settlement.residual_load import ResidualLoad
+from trueup.explain import SettledRun
+from trueup.nearest import nearest
+from trueup.reports.tables import Report
+
+FACTOR_COLUMNS = ("edc", "pnode", "bus_load_mwh", "residual_load_mwh", "factor")
+_ADJUSTMENTS = ("total_adjustment", "congestion_adjustment", "loss_adjustment")
+_DOUBTS = ("missing_bus", "missing_lmp", "missing_sched", "missing_loss", "conflict", "plain_residual", "plain_zone")
+_Rows = Iterator[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The days of a month, and perhaps one EDC, that a report is about."""
+
+    month: Month
+    day: date | None = None
+    edc: str | None = None
+
+    @property
+    def days(self) -> list[date]:
+        return [self.day] if self.day else self.month.days
+
+    def has(self, edc: str) -> bool:
+        return self.edc in (None, edc)
+
+    def check(self, edcs: Iterable[str]) -> None:
+        known = set(edcs)
+        if self.edc is not None and self.edc not in known:
+            raise InputError(
+                f"there is no EDC {self.edc!r}. The nearest: {', '.join(nearest(self.edc, known)) or 'none'}."
+            )
+
+
+def factor_cells(edc: str, factor: Factor) -> tuple[str, ...]:
+    loads = money.text(factor.bus_load, 6), money.text(factor.residual_load, 6)
+    return edc, factor.pnode, *loads, money.text(factor.factor, 12)
+
+
+def _notes(run: SettledRun, scope: Scope) -> list[str]:
+    """The month's gaps. An hour in which only some buses lack a value is worked out from the others."""
+    scope.check(run.settlement.registry.in_month(run.month).edcs)
+    if not any(territory.has_load for summary in run.settlement.totals.days for territory in summary.territories):
+        raise InputError(f"no load bus has any bus_energy in {run.month}, so there is nothing to report")
+    return [finding.message for finding in run.settlement.findings if finding.code.startswith(_DOUBTS)]
+
+
+def _hourly_series(run: SettledRun, scope: Scope, kind: str, columns: Sequence[str]) -> _Rows:
+    """A row for every hour of every aggregate that is registered, so that a gap shows."""
+    for summary in run.settlement.totals.days:
+        if summary.day in scope.days:
+            edcs = [edc for edc in run.settlement.registry.on(summary.day).edcs.values() if scope.has(edc.id)]
+            found = {prices.id: prices.series for prices in summary.prices if prices.kind == kind}
+            for name in sorted({edc.id if kind == "residual" else str(edc.zone) for edc in edcs}):
+                series = found.get(name)
+                for n, hour in enumerate(hours_of(summary.day)):
+                    cells = [series[column][n] or "" if series and series["total"][n] else "" for column in columns]
+                    yield name, hour_text(hour), *cells
+
+
+def residual_prices(run: SettledRun, scope: Scope) -> Report:
+    """Each EDC's hourly Residual Metered Load price, with its components."""
+    columns = ("mwh", *COMPONENTS)
+    return Report(("edc", "start", *columns), _hourly_series(run, scope, "residual", columns), _notes(run, scope))
+
+
+def zone_prices(run: SettledRun, scope: Scope) -> Report:
+    """Each physical zone's hourly price, with its components."""
+    columns = ("mwh", *COMPONENTS)
+    return Report(("zone", "start", *columns), _hourly_series(run, scope, "zone", columns), _notes(run, scope))
+
+
+def adjusted_rates(run: SettledRun, scope: Scope) -> Report:
+    """The hourly adjusted distribution reconciliation rates: the revised residual price less the original."""
+    columns = ("total", "congestion", "loss", *_ADJUSTMENTS)
+    return Report(("edc", "start", *columns), _hourly_series(run, scope, "residual", columns), _notes(run, scope))
+
+
+def _days(run: SettledRun, scope: Scope) -> Iterator[OperatingDay]:
+    return (operating_day(run.facts, run.settlement.registry, day) for day in scope.days)
+
+
+def distribution_factors(run: SettledRun, scope: Scope) -> Report:
+    """Each bus's hourly share of its EDC's residual load."""
+
+    def rows() -> _Rows:
+        for day in _days(run, scope):
+            residuals = [ResidualLoad(load) for load in territory_loads(day) if scope.has(load.territory.edc.id)]
+            for n, hour in enumerate(day.hours):
+                for residual in residuals:
+                    edc = residual.load.territory.edc.id
+                    yield from ((hour_text(hour), *factor_cells(edc, factor)) for factor in factors_of(residual, n))
+
+    return Report(("start", *FACTOR_COLUMNS), rows(), _notes(run, scope))
+
+
+def real_time_load_charges(run: SettledRun, scope: Scope) -> Report:
+    """What each contract's load costs at its pricing point, and what is left for the EDC. Not billed here."""
+    notes, period = _notes(run, scope), str(scope.day or scope.month)
+    rows = [
+        (period, *charge[:4], money.text(charge.mwh, 6), money.text(charge.amount, 2))
+        for charge in load_charges(_days(run, scope))
+        if scope.has(charge.edc)
+    ]
+    return Report(("period", "edc", "participant", "ref", "pricing", "mwh", "amount"), rows, notes)
