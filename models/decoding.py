@@ -26,6 +26,8 @@ class Decoded:
     blocks: list[Block]
     # Each bad record's place in the batch, and the reason.
     rejects: list[tuple[int, str]]
+    # Of the records, in bytes.
+    size: int
 
 
 def load_scanner() -> None:
@@ -46,7 +48,7 @@ def decode_records(records: Sequence[bytes | None], sources: Ints, offsets: Ints
     blocks, left = _scan(text, bounds, _FEEDS_ON_TOPIC[topics], sources, offsets)
     rejects: list[tuple[int, str]] = []
     pending = ((index, records[index], _TOPICS[topics[index]]) for index in left)
-    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects)
+    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, len(text))
 
 
 def decode_lines(lines: bytes, source: int, first_line: int) -> tuple[Decoded, int]:
@@ -58,7 +60,7 @@ def decode_lines(lines: bytes, source: int, first_line: int) -> tuple[Decoded, i
     blocks, left = _scan(text, bounds, np.full(len(ends), -1), sources, offsets)
     rejects: list[tuple[int, str]] = []
     pending = ((index, line, None) for index in left if (line := text[bounds[index] : ends[index]]).strip())
-    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects), len(ends)
+    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, len(lines)), len(ends)
 
 
 def _join(records: Sequence[bytes]) -> tuple[bytes, Ints]:

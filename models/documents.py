@@ -1,11 +1,15 @@
 """Registry and monthly events, read back from their blocks with the place that each came from."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 from models.blocks import Block, Feed
-from models.events import Event, parse_event
+from models.events import Event, event_bytes, parse_event
+
+# PJM's registry takes a second to parse, and is read again at every change and close.
+_events: dict[str, Event] = {}
+_MOST_REMEMBERED = 60_000
+_LONGEST_REMEMBERED = 2000
 
 
 class Document(NamedTuple):
@@ -16,12 +20,19 @@ class Document(NamedTuple):
 
     @property
     def event(self) -> Event:
-        return _parse(self.json)
+        return _events.get(self.json) or _remembered(self.json, parse_event(self.json.encode()))
 
 
-@lru_cache(maxsize=50_000)
-def _parse(json: str) -> Event:
-    return parse_event(json.encode())
+def document_json(event: Event) -> bytes:
+    json = event_bytes(event)
+    _remembered(json.decode(), event)
+    return json
+
+
+def _remembered(json: str, event: Event) -> Event:
+    if len(_events) >= _MOST_REMEMBERED:
+        _events.clear()
+    return _events.setdefault(json, event) if len(json) <= _LONGEST_REMEMBERED else event
 
 
 def documents_in(blocks: Iterable[Block]) -> Iterator[Document]:

@@ -15,7 +15,7 @@ ZERO = Decimal(0)
 CENT = Decimal("0.01")
 
 # Wide enough that sums and products of admitted values are exact, and only a division rounds.
-_CONTEXT = Context(prec=120, rounding=ROUND_HALF_UP)
+_CONTEXT = Context(prec=80, rounding=ROUND_HALF_UP)
 # Quotients are cut far below this place, so an exact half cent can arrive as 0.004999…9. Rounding here restores it.
 _GUARD = Decimal("1e-24")
 _STEPS = [Decimal(1).scaleb(-places) for places in range(25)]

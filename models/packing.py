@@ -21,7 +21,8 @@ from models.blocks import (
     Feed,
     Ints,
 )
-from models.events import Event, MonthlyEvent, RegistryEvent, event_bytes
+from models.documents import document_json
+from models.events import Event, MonthlyEvent, RegistryEvent
 from models.hourly_events import HourlyEvent
 from models.market_calendar import day_of, hours_of, microseconds
 from models.monthly_events import DayAccounted
@@ -48,7 +49,7 @@ def pack_events(events: Iterable[tuple[Event, int, int]]) -> list[Block]:
             numbers.append((feed, hours, event.first_hour, event.revision, flags, submitted, source, offset))
             values += scaled
         else:
-            documents.setdefault(_filing_day(event), []).append((source, offset, event_bytes(event)))
+            documents.setdefault(_filing_day(event), []).append((source, offset, document_json(event)))
     blocks = [
         Block(Feed.DOCUMENT, day, pa.record_batch(list(zip(*rows, strict=True)), schema=DOCUMENT_SCHEMA))
         for day, rows in documents.items()

@@ -28,7 +28,7 @@ from settlement.registry import Registry
 
 # While a backlog pours in, a day would be worked out again and again. Sums then get only this share of the time.
 _BUSY_ROWS = 5000
-_BUSY_FOR = 0.3
+_BUSY_FOR = 0.15
 _SHARE_WHEN_BUSY = 0.03
 _LEAST_BETWEEN_UPDATES = 0.25
 _REBUILD = "run `trueup rebuild`"
@@ -57,12 +57,13 @@ class DayKeeper(Service):
         registry: RegistryFeed,
         view: RedisWriter,
         open_table: Callable[[str, int], TablePartition],
+        backlog: Callable[[], int],
         *,
         rebuilt_already: bool,
     ) -> None:
         super().__init__("days")
         self._topics, self._epoch, self._registry, self._view = topics, epoch, registry, view
-        self._open_table, self._rebuilt_already = open_table, rebuilt_already
+        self._open_table, self._backlog, self._rebuilt_already = open_table, backlog, rebuilt_already
         self._inbox: queue.SimpleQueue[Delivery | Ownership] = queue.SimpleQueue()
         self._producer = AckedProducer(topics.settings, compression_type="none")
         self._pool = ThreadPoolExecutor(2, "sums")
@@ -208,7 +209,7 @@ class DayKeeper(Service):
             for state in self._owned.values():
                 state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
         started = time.monotonic()
-        busy = started < self._busy_until
+        busy = started < self._busy_until or self._backlog() > _BUSY_ROWS
         due = [] if busy and started < self._next_busy_update else self._due(started)
         if due:
             registry = self._registry.latest()

@@ -59,7 +59,7 @@ def day_result(day: date, blocks: Sequence[Block], registry: RegistryView, basis
         basis,
         completeness(operating_day),
         *summary.hourly_load_and_cost(),
-        coverage=coverage_of(summary, registry),
+        coverage=_coverage(summary, registry),
         prices=token_of(msgspec.json.encode(summary.prices)),
         summary_token=token_of(packed),
         sums_token=token_of(sums),
@@ -68,7 +68,7 @@ def day_result(day: date, blocks: Sequence[Block], registry: RegistryView, basis
     return DayResult(view, packed, sums)
 
 
-def coverage_of(summary: DaySummary, registry: RegistryView) -> str:
+def _coverage(summary: DaySummary, registry: RegistryView) -> str:
     """Equal after a repeat or a replay, which moves offsets and nothing else."""
     events = [document.json for document in summary.documents]
     return token_of(msgspec.json.encode([summary.territories, summary.sums, summary.marks, events, registry.digest]))

@@ -19,9 +19,10 @@ from models.blocks import REGISTRY_DAY
 from models.outputs import OUTPUT_VERSION
 from processors import clients, metrics
 from processors.clients import AckedProducer, place_of, reason
+from processors.gathering import Gathering
 from processors.messages import block_key
 from processors.range_reader import TrimmedError
-from processors.record_batch import RecordBatch, fetch
+from processors.record_batch import fetch
 from processors.service import Service
 from processors.topics import BLOCKS, INPUTS, Partition, Topics
 
@@ -62,6 +63,8 @@ class Intake(Service):
         self._uncommitted: dict[Partition, int] = {}
         self._has_read = False
         self.joined = False
+        # The offsets that were still to be read after the last commit.
+        self.backlog = 0
 
     def run(self) -> None:
         settings = self._topics.settings
@@ -72,7 +75,7 @@ class Intake(Service):
             consumer.subscribe(names, on_assign=self._on_assign, on_revoke=self._on_revoke)
             while True:
                 self.check()
-                self._take(consumer, fetch(consumer, settings.prefix, _WAIT, more_while_full=True))
+                self._take(consumer)
         finally:
             consumer.close()
 
@@ -93,35 +96,46 @@ class Intake(Service):
         # and a close would wait for records that nobody is going to read again.
         self._first.clear()
         self._uncommitted.clear()
+        self.backlog = 0
 
-    def _take(self, consumer: Consumer, batch: RecordBatch) -> None:
-        if batch.trimmed:
-            raise TrimmedError(f"the next record of {batch.trimmed} is no longer in the topic")
-        if batch.messages:
-            if not self._has_read:
-                self._has_read = True
-                metrics.FIRST_RECORD.set(time.time())
-            self._send(batch)  # 1. Blocks and rejects go out.
+    def _take(self, consumer: Consumer) -> None:
+        gathering = self._gather(consumer)
+        if gathering.records:
+            self._send(gathering)  # 1. Blocks and rejects go out.
             self._producer.flush()  # 2. The broker acknowledges them all.
-        self._uncommitted |= {place: end for place, end in batch.positions.items() if place in self._first}
         if self._uncommitted:
             self._commit(consumer)  # 3. Only then do the offsets move.
 
-    def _send(self, batch: RecordBatch) -> None:
-        decoded = batch.decode()
+    def _gather(self, consumer: Consumer) -> Gathering:
+        """What has come just now, or a good piece of a backlog."""
+        gathering = Gathering()
+        while True:
+            batch = fetch(consumer, self._topics.settings.prefix, _WAIT)
+            if batch.trimmed:
+                raise TrimmedError(f"the next record of {batch.trimmed} is no longer in the topic")
+            if batch.messages and not self._has_read:
+                self._has_read = True
+                metrics.FIRST_RECORD.set(time.time())
+            gathering.add(batch)
+            self._uncommitted |= {place: end for place, end in batch.positions.items() if place in self._first}
+            for (topic, _), offsets in batch.runs:
+                metrics.RECORDS.labels(self._topics.name(topic)).inc(len(offsets))
+            if gathering.is_full or not batch.is_full:
+                return gathering
+
+    def _send(self, gathering: Gathering) -> None:
+        blocks, rejects = gathering.finish()
         blocks_topic, key = self._topics.name(BLOCKS), block_key(self._epoch)
-        for block in decoded.blocks:
+        for block in blocks:
             # Every worker needs the whole registry, and reads it from its topic.
             if block.day != REGISTRY_DAY:
                 for piece in block.encode():
                     self._producer.send(blocks_topic, piece, key, partition_for(block.day, self._partitions))
-        for index, cause in decoded.rejects:
-            self._producer.send(self._topics.name("rejects"), *reject_event(batch.messages[index], cause))
-        for topic, count in Counter(batch.messages[index].topic() for index, _ in decoded.rejects).items():
+        for message, cause in rejects:
+            self._producer.send(self._topics.name("rejects"), *reject_event(message, cause))
+        for topic, count in Counter(message.topic() for message, _ in rejects).items():
             metrics.REJECTS.labels(topic).inc(count)
             self.log.warning("rejected %d records of %s; `trueup rejects` lists them", count, topic)
-        for (topic, _), offsets in batch.runs:
-            metrics.RECORDS.labels(self._topics.name(topic)).inc(len(offsets))
 
     def _commit(self, consumer: Consumer) -> None:
         offsets = [
@@ -144,6 +158,7 @@ class Intake(Service):
         for tp in consumer.position(consumer.assignment()):
             if tp.offset >= 0:
                 lag[tp.topic] += max(0, consumer.get_watermark_offsets(tp, cached=True)[1] - tp.offset)
+        self.backlog = lag.total()
         for topic, records in lag.items():
             metrics.LAG.labels(topic).set(records)
 

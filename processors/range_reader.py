@@ -65,7 +65,7 @@ class RangeReader:
         progressed = time.monotonic()
         while unread:
             self._check()
-            batch = fetch(self._consumer, self._topics.settings.prefix, 0.01, more_while_full=True)
+            batch = fetch(self._consumer, self._topics.settings.prefix, 0.01)
             if batch.trimmed:
                 raise TrimmedError(f"records that are needed are no longer in {batch.trimmed}")
             if done := {place for place in unread if batch.positions.get(place, -1) >= ends[place]}:

@@ -17,8 +17,6 @@ from processors.topics import Partition, source_of
 
 _log = logging.getLogger("trueup.kafka")
 _AT_ONCE = 10_000
-_MOST_RECORDS = 100_000
-_MOST_BYTES = 24 * 2**20
 _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED)
 
 
@@ -32,6 +30,8 @@ class RecordBatch:
     positions: dict[Partition, int] = field(default_factory=dict)
     # A partition whose next offset is no longer in the log.
     trimmed: str | None = None
+    # More is likely to be waiting.
+    is_full: bool = False
 
     def before(self, ends: Mapping[Partition, int]) -> "RecordBatch":
         kept = [offsets < ends.get(place, 0) for place, offsets in self.runs]
@@ -44,32 +44,25 @@ class RecordBatch:
     def decode(self) -> Decoded:
         """As input events."""
         if not self.values:
-            return Decoded([], [])
+            return Decoded([], [], 0)
         sources = np.repeat([source_of(*place) for place, _ in self.runs], [len(offsets) for _, offsets in self.runs])
         return decode_records(
             self.values, sources, np.concatenate([offsets for _, offsets in self.runs]), sources >> 16
         )
 
 
-def fetch(consumer: Consumer, prefix: str, wait: float, *, more_while_full: bool = False) -> RecordBatch:
-    """What comes within `wait` seconds. With `more_while_full`, a backlog gives a larger batch, up to a size."""
-    batch, size = RecordBatch(), 0
-    while True:
-        messages = consumer.consume(_AT_ONCE, wait)
-        size += _add(batch, messages, prefix)
-        if not more_while_full or len(messages) < _AT_ONCE or len(batch.values) >= _MOST_RECORDS or size >= _MOST_BYTES:
-            return batch
-
-
-def _add(batch: RecordBatch, messages: list[Any], prefix: str) -> int:
+def fetch(consumer: Consumer, prefix: str, wait: float) -> RecordBatch:
+    """What comes within `wait` seconds, up to a full batch."""
+    messages: list[Any] = consumer.consume(_AT_ONCE, wait)
+    batch = RecordBatch(is_full=len(messages) == _AT_ONCE)
     errors = list(map(Message.error, messages))
     if any(errors):
         for message in compress(messages, errors):
             _note_event(batch, message, prefix)
         messages = list(compress(messages, map(operator.not_, errors)))
     if not messages:
-        return 0
-    values = list(map(Message.value, messages))
+        return batch
+    batch.messages, batch.values = messages, list(map(Message.value, messages))
     offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
     partitions = np.fromiter(map(Message.partition, messages), np.int64, len(messages))
     first = 0
@@ -81,9 +74,7 @@ def _add(batch: RecordBatch, messages: list[Any], prefix: str) -> int:
             batch.runs.append((place, offsets[start:stop]))
             batch.positions[place] = max(batch.positions.get(place, 0), int(offsets[stop - 1]) + 1)
         first = end
-    batch.messages += messages
-    batch.values += values
-    return sum(map(len, filter(None, values)))
+    return batch
 
 
 def _note_event(batch: RecordBatch, message: Message, prefix: str) -> None:

@@ -8,6 +8,7 @@ from models.fact_store import MemoryFacts
 from models.outputs import Offsets, RunCompleted
 from processors import cuts
 from processors.facts_table import blocks_prefix
+from processors.gathering import Gathering
 from processors.range_reader import RangeReader, Spans, TrimmedError
 from processors.topics import FACTS, INPUTS, Topics, by_source, flat
 
@@ -52,11 +53,16 @@ def _require(topics: Topics, spans: Spans, what: str) -> None:
 def _replay(topics: Topics, spans: Spans, days: Collection[date], on_progress: OnProgress) -> MemoryFacts:
     facts, wanted = MemoryFacts(topics.source_name), {REGISTRY_DAY, *days}
     done, total = 0, sum(end - first for own in spans.values() for first, end in own)
+    gathering = Gathering()
     with RangeReader(topics) as reader:
         for batch in reader.batches(spans):
-            facts.add(block for block in batch.decode().blocks if block.day in wanted)
+            gathering.add(batch)
+            if gathering.is_full:
+                facts.add(block for block in gathering.finish()[0] if block.day in wanted)
+                gathering = Gathering()
             done += len(batch.values)
             on_progress(done, total)
+    facts.add(block for block in gathering.finish()[0] if block.day in wanted)
     return facts
 
 

@@ -82,8 +82,11 @@ class Worker:
         epoch = await asyncio.to_thread(topics.epoch)
         app = DayApp(topics, epoch, folder.for_epoch(epoch, discard=self._discarded > 0))
         registry, view = RegistryFeed(topics), RedisWriter(self._settings, epoch)
-        app.keeper = DayKeeper(topics, epoch, registry, view, app.open_table, rebuilt_already=self._discarded > 1)
-        self._joining = [Intake(topics, epoch), Closer(topics, epoch, registry)]
+        intake = Intake(topics, epoch)
+        app.keeper = DayKeeper(
+            topics, epoch, registry, view, app.open_table, lambda: intake.backlog, rebuilt_already=self._discarded > 1
+        )
+        self._joining = [intake, Closer(topics, epoch, registry)]
         self._app, self._services = app, [*self._joining, app.keeper, registry, view]
         _tune_interpreter()
         for service in self._services:
@@ -144,7 +147,7 @@ class Worker:
 
 
 def _tune_interpreter() -> None:
-    # Each batch makes 100,000 short-lived objects, none in a cycle. The default would walk the heap again and again.
+    # Each batch makes thousands of short-lived objects, none in a cycle. By default each would walk the heap.
     gc.freeze()
     gc.set_threshold(500_000, 10, 10)
     # Threads give up the lock around each array operation, and should not wait 5 ms to get it back.

@@ -4,6 +4,8 @@ MWh × LMP overflows 64 bits, so each factor is cut into limbs short enough for 
 limbs' sums are put together as Python integers.
 """
 
+import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,15 +20,10 @@ Exact = NDArray[np.object_]
 def sum_products(subscripts: str, left: NDArray[Any], right: NDArray[Any]) -> Exact:
     """`numpy.einsum` over two integer arrays, with no overflow."""
     inputs, kept = subscripts.split("->")
-    terms = int(np.prod([size for axis, size in zip(inputs, left.shape, strict=False) if axis not in kept]))
+    terms = math.prod(size for axis, size in zip(inputs, left.shape, strict=False) if axis not in kept)
     room = 62 - terms.bit_length()
     left_bits, right_bits = _bits(left), _bits(right)
-    # The cut that needs the fewest products.
-    widths = (-(-left_bits // limbs) for limbs in range(1, left_bits // 8 + 2))
-    width = min(
-        (width for width in widths if width < room),
-        key=lambda width: -(-left_bits // width) * -(-right_bits // (room - width)),
-    )
+    width = _left_width(left_bits, right_bits, room)
     right_limbs = _limbs(right, right_bits, room - width)
     parts = (
         (np.einsum(subscripts, a, b).astype(object), i * width + j * (room - width))
@@ -37,6 +34,16 @@ def sum_products(subscripts: str, left: NDArray[Any], right: NDArray[Any]) -> Ex
     for part, shift in parts:
         total += part << shift
     return total
+
+
+@cache
+def _left_width(left_bits: int, right_bits: int, room: int) -> int:
+    """The cut that needs the fewest products."""
+    widths = (-(-left_bits // limbs) for limbs in range(1, left_bits // 8 + 2))
+    return min(
+        (width for width in widths if width < room),
+        key=lambda width: -(-left_bits // width) * -(-right_bits // (room - width)),
+    )
 
 
 def _bits(numbers: NDArray[Any]) -> int:

@@ -1,7 +1,7 @@
 """The fold: from a feed's rows for a day, in any order and with any repeats, to each hour's standing value."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 from models.blocks import MISSING, WITHDRAWN, Block, Ints, Mask
 from models.market_calendar import hours_of
 from settlement.findings import HourMark, marks
+
+_WORTH_REMEMBERING = 1000
 
 
 class Ids:
@@ -53,10 +55,15 @@ class HourlyFacts:
     row: Ints
     numbers: Ints
     conflicts: Mask
+    _found: dict[Ids, Ints] = field(default_factory=dict)
 
     def find(self, ids: Ids) -> Ints:
-        places: Ints = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
-        return places
+        """Each id's row."""
+        if (rows := self._found.get(ids)) is None:
+            rows = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
+            if len(ids) > _WORTH_REMEMBERING:
+                self._found[ids] = rows
+        return rows
 
     def take(self, ids: Ids) -> Series:
         return self.take_parts(ids, 1)[0]
@@ -75,7 +82,9 @@ class HourlyFacts:
 
     def strangers(self, code: str, known: Ids) -> Iterator[HourMark]:
         """The hours of the subjects that are not among `known`."""
-        rows = np.flatnonzero(pc.index_in(self.ids, known.array).is_null().to_numpy(zero_copy_only=False))
+        unknown = np.ones(len(self.ids) + 1, bool)
+        unknown[self.find(known)] = False
+        rows = np.flatnonzero(unknown[:-1])
         return marks(code, self.ids.take(rows).to_pylist(), self.present[rows])
 
     def origins(self, subject: str) -> list[Origin | None]:

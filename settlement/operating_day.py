@@ -33,6 +33,7 @@ class OperatingDay:
         self.documents = distinct(documents_in(self.blocks.values()))
         self._latest: dict[Feed, HourlyFacts] = {}
         self._standing: dict[Feed, HourlyFacts] = {}
+        self._rates: dict[tuple[str, ...], tuple[Ids, Series]] = {}
 
     def latest(self, feed: Feed) -> HourlyFacts:
         """The highest revisions, admitted or not."""
@@ -74,6 +75,12 @@ class OperatingDay:
     @cached_property
     def readings(self) -> Series:
         return self.facts(Feed.METER_READING).take(self.layout.meters)
+
+    def rates(self, *subjects: str) -> tuple[Ids, Series]:
+        if subjects not in self._rates:
+            ids = Ids(subjects)
+            self._rates[subjects] = ids, self.facts(Feed.BILLING_RATE).take(ids)
+        return self._rates[subjects]
 
     def lmps(self, nodes: Ids) -> list[Series]:
         """The total and its three components, in the order of COMPONENTS."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from models import money
-from models.blocks import Feed, Ints, Mask
+from models.blocks import Ints, Mask
 from models.hourly_events import rate_subject
 from models.money import ZERO
 from models.registry_events import Edc
@@ -78,9 +78,10 @@ class TerritoryReconciliation:
     @cached_property
     def rates(self) -> dict[str, tuple[Ids, Series]]:
         """For each service, its areas' rate subjects and their rates."""
-        edc, facts = self._load.territory.edc, self._day.facts(Feed.BILLING_RATE)
-        subjects = {name: Ids(rate_subject(name, area) for area in rate_areas(name, edc)) for name in SERVICES}
-        return {service: (ids, facts.take(ids)) for service, ids in subjects.items()}
+        edc = self._load.territory.edc
+        return {
+            name: self._day.rates(*(rate_subject(name, area) for area in rate_areas(name, edc))) for name in SERVICES
+        }
 
     def amounts(self) -> tuple[Exact, list[HourMark]]:
         """Contracts by HOURLY_ITEMS, scaled to PRICED_PLACES or SERVICE_PLACES, and the hours that lack a price."""

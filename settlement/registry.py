@@ -12,7 +12,7 @@ from models.documents import Document, distinct
 from models.market_calendar import ONE_DAY, Month
 from models.registry_events import Contract, Edc, Meter, Participant, Pnode, RegistryEntry
 from settlement.findings import Finding
-from settlement.revisions import Standing, highest, versions_by_fact
+from settlement.revisions import Standing, Version, highest, versions_by_fact
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,14 +83,10 @@ class Registry:
         entries = versions_by_fact(self.documents, RegistryEntry, lambda entry: (type(entry).__name__, entry.id))
         self._terms: list[_Term] = []
         for key in sorted(entries):
-            versions = [version for version in entries[key] if not version.event.fallback] or entries[key]
-            starts = sorted({version.event.first_day or date.min for version in versions})
-            self._terms += _terms(
-                [highest([v for v in versions if (v.event.first_day or date.min) == start]) for start in starts]
-            )
+            self._terms += _terms(_standings(entries[key]))
         self._contract_terms: dict[str, list[_Term]] = {}
         for term in self._terms:
-            if isinstance(term.standing.event, Contract):
+            if type(term.standing.event) is Contract:
                 self._contract_terms.setdefault(term.standing.event.id, []).append(term)
         edges = {term.first_day for term in self._terms}
         edges |= {term.last_day + ONE_DAY for term in self._terms if term.last_day < date.max}
@@ -141,6 +137,16 @@ class Registry:
                     tables[type(entry)][entry.id] = entry
         view.digest = digest.hexdigest()
         return view
+
+
+def _standings(versions: list[Version[RegistryEntry]]) -> list[Standing[RegistryEntry]]:
+    """What stands of each of one id's facts, in the order of `from`."""
+    if len(versions) == 1:
+        return [highest(versions)]
+    by_start: dict[date, list[Version[RegistryEntry]]] = {}
+    for version in [version for version in versions if not version.event.fallback] or versions:
+        by_start.setdefault(version.event.first_day or date.min, []).append(version)
+    return [highest(by_start[start]) for start in sorted(by_start)]
 
 
 def _terms(standings: list[Standing[RegistryEntry]]) -> Iterator[_Term]:

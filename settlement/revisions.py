@@ -38,6 +38,8 @@ def versions_by_fact(
 
 def highest(versions: list[Version[_E]], value: Callable[[_E], object] = lambda event: event) -> Standing[_E]:
     """The highest revision. Of several the first stands, so `versions` must come in an order of their own."""
+    if len(versions) == 1:
+        return Standing(versions[0].event, versions[0].document, conflict=False)
     top = max(versions, key=lambda version: version.event.revision)
     conflict = any(
         other is not top
