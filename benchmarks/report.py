@@ -1,0 +1,104 @@
+"""The figures of one benchmark run, and the targets that they are held against."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from trueup.terminal import notice, show_table
+
+
+class Figures(dict[str, float]):
+    def __setitem__(self, name: str, value: float) -> None:
+        notice(f"  {name} = {value:,.3f}")
+        super().__setitem__(name, value)
+
+
+class Target(NamedTuple):
+    what: str
+    ratio: Callable[[dict[str, float]], float]
+    at_least: float | None = None
+    at_most: float | None = None
+
+
+def _over(top: str, bottom: str) -> Callable[[dict[str, float]], float]:
+    return lambda figures: figures[top] / figures[bottom]
+
+
+def _itself(name: str) -> Callable[[dict[str, float]], float]:
+    return lambda figures: figures[name]
+
+
+_INGEST, _RATE = "one-value ingest, s", "Trueup, events/s"
+TARGETS = [
+    Target("One-value events, × Kafka Streams", _over(_RATE, "Kafka Streams, events/s"), at_least=2),
+    Target("One-value events, × record-at-a-time Faust", _over(_RATE, "Faust, events/s"), at_least=100),
+    Target("List events in values a second, × one-value", _over("lists, values/s", "one-value, values/s"), at_least=5),
+    Target("The close, × one-value ingest time", _over("close, s", _INGEST), at_most=1 / 10),
+    Target("Closing again after 100 corrections, × ingest time", _over("close again, s", _INGEST), at_most=1 / 30),
+    Target("Recovery on an empty disk, × ingest time", _over("recovery, s", _INGEST), at_most=1 / 4),
+    Target("Rerun of a month among twelve, × alone", _over("rerun among twelve, s", "rerun alone, s"), at_most=1.5),
+    Target("settle, × DuckDB's time", _over("settle, s", "DuckDB, s"), at_most=3),
+    Target("Peak memory of a worker, GB", _itself("worker peak, GB"), at_most=2),
+    Target("Peak memory of settle, GB", _itself("settle peak, GB"), at_most=2),
+    Target("Memory after 24 months, × after 3", _over("after 24 months, GB", "after 3 months, GB"), at_most=1.3),
+    Target("Ten times the data, × the time", _over(_INGEST, "a tenth's ingest, s"), at_most=12),
+    Target("Internal topics, × the one-value JSON", _over("internal topics, GB", "one-value JSON, GB"), at_most=0.5),
+    Target("From an event to status at the live rate, p99, s", _itself("live p99, s"), at_most=2),
+    Target("An idle worker, share of a core", _itself("idle, cores"), at_most=0.05),
+    Target("Two workers: the larger share of CPU time", _itself("two workers, larger CPU share"), at_most=0.6),
+    Target("Two workers: CPU time, × one's", _over("two workers, CPU s", "one-value ingest, CPU s"), at_most=1.2),
+    Target("Shuffled input, × the time", _over("shuffled ingest, s", _INGEST), at_most=2),
+    Target("One bad record in a hundred, × the time", _over("bad records ingest, s", _INGEST), at_most=2),
+    Target("The slowest console page, s", _itself("slowest console page, s"), at_most=1),
+]
+
+
+def show(figures: dict[str, float]) -> None:
+    show_table("Figures", ("What", "Measured"), [(name, _number(value)) for name, value in figures.items()])
+    rows = []
+    for target in TARGETS:
+        wanted = f"≥ {target.at_least:.3g}" if target.at_least else f"≤ {target.at_most:.3g}"
+        try:
+            ratio = target.ratio(figures)
+        except KeyError:
+            rows.append((target.what, "", wanted, "not run"))
+        else:
+            met = ratio >= target.at_least if target.at_least else ratio <= (target.at_most or 0)
+            rows.append((target.what, _number(ratio), wanted, "met" if met else "MISSED"))
+    show_table("Targets", ("What", "Measured", "Target", "Result"), rows)
+
+
+def _number(value: float) -> str:
+    return (
+        f"{value:,.0f}"
+        if value >= 100
+        else f"{value:.1f}"
+        if value >= 10
+        else f"{value:.2f}"
+        if value >= 1
+        else f"{value:.3f}"
+    )
+
+
+def save(figures: dict[str, float], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "figures.json").write_text(json.dumps(figures, indent=2) + "\n")
+    rates = {name.removesuffix(", events/s"): rate for name, rate in figures.items() if name.endswith(", events/s")}
+    if rates:
+        (folder / "throughput.svg").write_text(_chart(rates), "utf-8")
+
+
+def _chart(rates: dict[str, float]) -> str:
+    parts = ['<text x="16" y="26" font-weight="600">One-value events a second, on the same broker and topics</text>']
+    for row, (name, rate) in enumerate(sorted(rates.items(), key=lambda item: item[1])):
+        top, width = 46 + 30 * row, max(1, round(400 * rate / max(rates.values())))
+        colour = "#1f6feb" if name == "Trueup" else "#c9d1d9" if "reading" in name else "#6e7781"
+        parts += [
+            f'<text x="200" y="{top + 15}" text-anchor="end">{name}</text>',
+            f'<rect x="210" y="{top}" width="{width}" height="20" fill="{colour}"/>',
+            f'<text x="{218 + width}" y="{top + 15}">{rate:,.0f}</text>',
+        ]
+    size = f'width="710" height="{56 + 30 * len(rates)}"'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="14" fill="#1f2328">'
+    return "\n".join([head, f'<rect {size} fill="#fff"/>', *parts, "</svg>\n"])
