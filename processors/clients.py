@@ -126,8 +126,15 @@ class AckedProducer:
 
     def flush(self) -> dict[tuple[str, int], range]:
         """Waits for the broker. Gives the offsets from the first to the last record sent since the last flush."""
-        while self.client.flush(0.5) and not self._failure:
-            pass
+        try:
+            while self.client.flush(0.5) and not self._failure:
+                pass
+        except (KafkaException, SystemError) as error:
+            # A fatal error, such as being fenced, comes wrapped when the client goes on to call `_delivered`.
+            fatal = error.__cause__ if isinstance(error, SystemError) else error
+            if not isinstance(fatal, KafkaException):
+                raise
+            raise KafkaUnavailableError(f"Kafka takes nothing more from this producer: {reason(fatal)}") from None
         if self._failure:
             topic, error = self._failure
             raise KafkaUnavailableError(f"Kafka did not acknowledge a record for {topic}: {reason(error)}")
