@@ -111,6 +111,7 @@ def _run_faults(lane, waiting, result):
             KINDS[kind](lane)
             assert lane.recovery is not None, f"{kind} did not fire"
             result.recoveries.append((kind, lane.recovery))
+        lane.steady()
         lane.bill_nothing()
     finally:
         result.verdicts.append(lane.verdict())
@@ -142,7 +143,7 @@ def report(results):
 @click.command(help=__doc__)
 @click.option("--seed", default=1, show_default=True)
 @click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
-@click.option("--lanes", type=click.IntRange(2), default=4, show_default=True)
+@click.option("--lanes", type=click.IntRange(2), default=6, show_default=True)
 @click.option("--only", multiple=True, metavar="PREFIX", help="Only the kinds that start so, such as freeze:.")
 @click.option("--guard-off", type=click.Choice(list(GUARDS_OFF)), help="Switch a guard off, to see the soak fail.")
 def main(seed, faults, lanes, only, guard_off):

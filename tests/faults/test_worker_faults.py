@@ -1,8 +1,19 @@
 """Kills, freezes and rebalances. The numbers are the steps of docs/failures.md."""
 
+import json
+
+import psutil
 import pytest
 
 from tests.faults import worker_faults
+
+
+def test_a_worker_listens_on_no_port_and_logs_only_json(lane):
+    lane.steady()
+    (worker,) = lane.running
+    sockets = {connection.status for connection in psutil.Process(worker.pid).net_connections()}
+    assert psutil.CONN_ESTABLISHED in sockets and psutil.CONN_LISTEN not in sockets
+    assert "ready" in [json.loads(line)["message"] for line in worker.log_since_start().splitlines()]
 
 
 @pytest.mark.parametrize(
