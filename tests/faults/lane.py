@@ -115,6 +115,7 @@ class Lane(Deployment):
     # Faults
 
     def strike(self):
+        """Recovery is timed from the last call: the fault, or the restart of what was kept down on purpose."""
         self._struck = time.monotonic()
 
     def arm(self, point, action):

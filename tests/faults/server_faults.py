@@ -16,11 +16,16 @@ def own_servers(folder, brokers=1):
     return stack
 
 
+def _start_broker_and_bill(lane):
+    lane.servers.kafka.start_broker(0)
+    lane.strike()
+    lane.bill()
+
+
 def broker_restarted(lane, point=None):
     with lane.held_at(point or lane.chance.choice(_POINTS)):
         lane.servers.kafka.kill_broker(0)
-    lane.servers.kafka.start_broker(0)
-    lane.bill()
+    _start_broker_and_bill(lane)
 
 
 def broker_away_for_a_minute(lane):
@@ -30,8 +35,7 @@ def broker_away_for_a_minute(lane):
         seen = len(closer.log_since_start())
     signs = ("did not acknowledge", "starting afresh")
     lane.wait(lambda: any(sign in closer.log_since_start()[seen:] for sign in signs), "the closer to give up")
-    lane.servers.kafka.start_broker(0)
-    lane.bill()
+    _start_broker_and_bill(lane)
 
 
 def broker_lost(lane, point=None):

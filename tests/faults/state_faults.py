@@ -14,6 +14,7 @@ from trueup.local import kafka_tool
 
 
 def _start_and_bill(lane):
+    lane.strike()
     lane.revive()
     lane.bill()
     lane.bill_nothing()

@@ -21,6 +21,11 @@ def kill_at(lane, point):
 def killed(lane, point):
     kill_at(lane, point)
     lane.revive()
+    if point == "after_transaction":
+        # That run is out already. It is the next one that shows what the restart made of it.
+        lane.bill()
+        lane.strike()
+        lane.change()
     lane.bill()
 
 
