@@ -55,6 +55,7 @@ def _squeezed(text: str) -> str:
 
 _KNOWN = {_squeezed(name): name for event_type in MODELS for name in event_fields(event_type)}
 _KNOWN |= {_squeezed(other): name for name, others in _SPELLINGS.items() for other in [name, *others.split()]}
+_NAMES = frozenset(_KNOWN.values())
 
 
 def _name_of(text: str, renames: Mapping[str, str]) -> str | None:
@@ -106,9 +107,9 @@ class Header:
     def repeats(self, name: str, text: str) -> bool:
         return _squeezed(text) == _squeezed(self.as_written(name))
 
-    def is_another(self, texts: Iterable[str]) -> bool:
-        names = [_KNOWN.get(_squeezed(text)) for text in texts]
-        return len(set(names)) > 1 and all(names)
+    def is_another(self, texts: Sequence[str]) -> bool:
+        """Only exact names count here: EDC or Zone may well be ids."""
+        return len(set(texts)) > 1 and _NAMES.issuperset(texts)
 
     def error(self, cause: str) -> InputError:
         return self.reading.error(self.line, cause)

@@ -144,6 +144,8 @@ def plainly_not_data(table: Table, line: int, row: Mapping[str, str]) -> bool:
     filled = [text for text in row.values() if text]
     if not filled or all(table.header.repeats(name, text) for name, text in row.items()):
         return True
+    if table.header.is_another(filled):
+        raise table.reading.error(line, "a header with other columns begins here: save each table as its own file")
     if len(filled) == 1 and _RULE_OR_COMMENT.fullmatch(filled[0]):
         table.reading.tally("remarks passed over", line)
         return True
@@ -160,8 +162,6 @@ def set_aside(table: Table, line: int, row: Mapping[str, str], amounts: Iterable
     if plainly_not_data(table, line, row):
         return True
     filled = {name: text[:200] for name, text in row.items() if text}
-    if table.header.is_another(filled.values()):
-        raise table.reading.error(line, "a header with other columns begins here: save each table as its own file")
     labels = [text for name, text in filled.items() if name not in (*amounts, *_COUNTS)]
     if not labels or any(map(is_total, filled.values())) or (len(labels) == 1 and _TOTAL_OF.fullmatch(labels[0])):
         table.reading.tally("total rows passed over", line)

@@ -1,0 +1,33 @@
+import pytest
+
+from tests.unit.readers.reading import Read
+
+
+@pytest.fixture
+def save(tmp_path):
+    def saved(content, name="file.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return saved
+
+
+@pytest.fixture
+def read(save):
+    return lambda content, name="file.csv", **options: Read(save(content, name), **options)
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which a file is refused."""
+    from models.errors import InputError
+
+    def refused(content, name="file.csv", **options):
+        with pytest.raises(InputError) as error:
+            read(content, name, **options)
+        assert name in str(error.value)
+        return str(error.value)
+
+    return refused
