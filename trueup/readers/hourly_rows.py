@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from models import limits
 from models.blocks import MISSING, NO_TIME, Block, Feed, Ints, Mask
-from models.market_calendar import day_of, hour_text, hours_of, start_of
+from models.market_calendar import ONE_DAY, day_of, hour_text, hours_of, start_of
 from models.packing import pack_columns
 from trueup.readers.clock import EITHER_HOUR, MARKED_SECOND, NUMBERED_25, Hours
 from trueup.readers.in_parallel import in_parallel
@@ -120,9 +121,7 @@ def joined_rows(parts: Sequence[HourlyRows]) -> HourlyRows:
 @lru_cache(maxsize=256)
 def _repeated_hour(year: int) -> int:
     """The first of the two."""
-    autumn = (
-        day_of(hour) for hour in range(*(hours_of(limits.FIRST_DAY.replace(year, m)).start for m in (10, 12)), 12)
-    )
+    autumn = (date(year, 10, 1) + n * ONE_DAY for n in range(61))
     return next(hours_of(day).start + 1 for day in autumn if len(hours_of(day)) == 25)
 
 

@@ -24,7 +24,7 @@ _ROW_FIELDS = re.compile(r"datetime_beginning_...|pnode_id|interval.start", re.I
 def read_json(text: Text, reading: Reading) -> Iterator[Piece]:
     start = text.head.lstrip()
     first_line = start.partition("\n")[0]
-    laid_out = start.startswith("[") or first_line.strip() == "{" or REPLY.match(start)
+    laid_out = start.startswith("[") or first_line.strip() == "{" or bool(REPLY.match(start))
     with suppress(BadRecordError):
         laid_out = laid_out or _is_row(parse_object(first_line.encode(errors="replace")))
     if not laid_out:

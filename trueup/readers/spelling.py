@@ -30,7 +30,7 @@ class Spelling(NamedTuple):
 
 
 def spelling_of(table: Table, numbers: Sequence[str], dates: Sequence[str], *, hourly: bool) -> Spelling:
-    """--decimal and --date-order count only where the table leaves a doubt, so that one command can take mixed files."""
+    """--decimal and --date-order count only where the table leaves a doubt, so one command can take mixed files."""
     marks, orders = _Marks(numbers), _Orders(dates, hourly)
     for batch in table.cells([*numbers, *dates]) if any(name in table.header for name in [*numbers, *dates]) else ():
         cells = batch()
