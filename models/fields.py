@@ -3,9 +3,18 @@
 import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StrictBool,
+    WithJsonSchema,
+    model_validator,
+)
 
 from models import limits, money
 from models.market_calendar import ONE_DAY, Month, midnight
@@ -169,11 +178,18 @@ class Record(BaseModel):
 class Fact(Record):
     """What every input event has."""
 
+    # A withdrawal only has to name its fact, so these fields are optional, and required of all other events.
+    NEEDS: ClassVar[tuple[str, ...]] = ()
+
     revision: Annotated[int, Field(strict=True, ge=0, lt=limits.REVISION)] = 1
     withdrawn: StrictBool = False
 
+    @model_validator(mode="after")
+    def _has_its_values(self) -> Self:
+        self._require(*self.NEEDS)
+        return self
+
     def _require(self, *names: str, because: str = "") -> None:
-        """A withdrawal only has to name its fact, so the values are required here and not by their fields."""
         missing = [name for name in names if getattr(self, name) is None]
         if missing and not self.withdrawn:
             raise ValueError(f"{' and '.join(missing)}: missing{because}")

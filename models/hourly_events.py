@@ -64,7 +64,6 @@ class _FromStart(HourlyEvent):
 
     @model_validator(mode="after")
     def _has_values_in_range(self) -> Self:
-        self._require(self.VALUES[0])
         if self.start + timedelta(hours=len(self.series()[0] or ())) > END:
             raise ValueError(f"the list runs past {limits.LAST_DAY}")
         return self
@@ -75,6 +74,7 @@ class Lmp(_FromStart):
 
     SUBJECT = "pnode"
     VALUES = ("total", "energy", "congestion", "loss")
+    NEEDS = ("total",)
 
     type: Literal["lmp"] = "lmp"
     pnode: Id
@@ -100,6 +100,7 @@ class MeterReading(_FromStart):
 
     SUBJECT = "meter"
     VALUES = ("mwh",)
+    NEEDS = ("mwh",)
 
     type: Literal["meter_reading"] = "meter_reading"
     meter: Id
@@ -113,6 +114,7 @@ class BusEnergy(_FromStart):
 
     SUBJECT = "pnode"
     VALUES = ("mwh",)
+    NEEDS = ("mwh",)
 
     type: Literal["bus_energy"] = "bus_energy"
     pnode: Id
@@ -124,6 +126,7 @@ class LoadSchedule(_FromStart):
 
     SUBJECT = "contract"
     VALUES = ("mwh",)
+    NEEDS = ("mwh",)
 
     type: Literal["load_schedule"] = "load_schedule"
     contract: Id
@@ -135,6 +138,7 @@ class LossFactor(_FromStart):
 
     SUBJECT = "edc"
     VALUES = ("factor",)
+    NEEDS = ("factor",)
 
     type: Literal["loss_factor"] = "loss_factor"
     edc: Id
@@ -146,6 +150,7 @@ class LoadReconciliation(_FromStart):
 
     SUBJECT = "contract"
     VALUES = ("kwh",)
+    NEEDS = ("kwh",)
 
     type: Literal["load_reconciliation"] = "load_reconciliation"
     contract: Id
@@ -157,6 +162,7 @@ class BillingRate(HourlyEvent):
     """A service's rate in $/MWh: from `start` by the hour, or one rate for all the hours of `day`."""
 
     VALUES = ("rate",)
+    NEEDS = ("rate",)
 
     type: Literal["billing_rate"] = "billing_rate"
     service: Service
@@ -183,7 +189,6 @@ class BillingRate(HourlyEvent):
 
     @model_validator(mode="after")
     def _names_its_hours(self) -> Self:
-        self._require("rate")
         if (self.start is None) == (self.day is None):
             raise ValueError("give either start or day")
         if self.day and len(self.rate or ()) > 1:

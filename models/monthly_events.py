@@ -1,9 +1,7 @@
 """Events that belong to a whole month or day."""
 
 from datetime import date
-from typing import Literal, Self
-
-from pydantic import model_validator
+from typing import Literal
 
 from models.fields import Cost, Day, Fact, Id, Instant, MonthField, Mwh, Record, Usage
 from models.money import ZERO
@@ -12,14 +10,11 @@ from models.money import ZERO
 class DayAccounted(Fact):
     """PJM has completed the day's accounting: hourly adjustments submitted after `at` no longer count."""
 
+    NEEDS = ("at",)
+
     type: Literal["day_accounted"] = "day_accounted"
     day: Day
     at: Instant | None = None
-
-    @model_validator(mode="after")
-    def _has_its_time(self) -> Self:
-        self._require("at")
-        return self
 
 
 class Claim(Record):
@@ -36,6 +31,8 @@ class Claim(Record):
 class MeterCorrection(Fact):
     """A meter's true MWh less its billed MWh, over a month."""
 
+    NEEDS = ("mwh",)
+
     type: Literal["meter_correction"] = "meter_correction"
     meter: Id
     month: MonthField
@@ -43,23 +40,15 @@ class MeterCorrection(Fact):
     submitted_at: Instant
     claim: Claim | None = None
 
-    @model_validator(mode="after")
-    def _has_its_mwh(self) -> Self:
-        self._require("mwh")
-        return self
-
 
 class PsiCost(Fact):
     """PJM Settlement's cost for the month, which Schedule 9-PJMSettlement recovers."""
 
+    NEEDS = ("amount",)
+
     type: Literal["psi_cost"] = "psi_cost"
     month: MonthField
     amount: Cost | None = None
-
-    @model_validator(mode="after")
-    def _has_its_amount(self) -> Self:
-        self._require("amount")
-        return self
 
 
 class PsiUsage(Fact):

@@ -44,6 +44,8 @@ class Participant(RegistryEntry):
 class Edc(RegistryEntry):
     """An electric distribution company. Its id is a participant's."""
 
+    NEEDS = ("zone",)
+
     type: Literal["edc"] = "edc"
     zone: Id | None = None
     mid_atlantic: StrictBool = False
@@ -58,14 +60,11 @@ class Edc(RegistryEntry):
     def _as_a_set(cls, lses: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(sorted(set(lses)))
 
-    @model_validator(mode="after")
-    def _has_a_zone(self) -> Self:
-        self._require("zone")
-        return self
-
 
 class Pnode(RegistryEntry):
     """A pricing node."""
+
+    NEEDS = ("kind",)
 
     type: Literal["pnode"] = "pnode"
     kind: Literal["load", "generator", "interface", "aggregate"] | None = None
@@ -78,7 +77,6 @@ class Pnode(RegistryEntry):
 
     @model_validator(mode="after")
     def _has_what_its_kind_needs(self) -> Self:
-        self._require("kind")
         if self.kind == "load":
             self._require("edc", because=" for a load bus")
         return self
@@ -86,6 +84,8 @@ class Pnode(RegistryEntry):
 
 class Meter(RegistryEntry):
     """A revenue meter on a tie, a generator or a dynamic transfer."""
+
+    NEEDS = ("kind",)
 
     type: Literal["meter"] = "meter"
     kind: MeterKind | None = None
@@ -109,13 +109,14 @@ class Meter(RegistryEntry):
 
     @model_validator(mode="after")
     def _has_what_its_kind_needs(self) -> Self:
-        self._require("kind")
         self._require(*self.needs(), because=f" for a meter of kind {self.kind}")
         return self
 
 
 class Contract(RegistryEntry):
     """An LSE's load in an EDC's territory, and the point at which it is priced."""
+
+    NEEDS = ("edc", "lse")
 
     type: Literal["contract"] = "contract"
     edc: Id | None = None
@@ -126,7 +127,6 @@ class Contract(RegistryEntry):
     @model_validator(mode="after")
     @money.exact
     def _has_what_its_pricing_needs(self) -> Self:
-        self._require("edc", "lse")
         if self.pricing == "nodal":
             self._require("nodes", because=" for nodal pricing")
         if self.pricing == "nodal" and self.nodes is not None:

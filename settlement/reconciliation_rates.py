@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
 from models import money
 from models.blocks import Ints, Mask
-from models.hourly_events import rate_subject
+from models.hourly_events import Service, rate_subject
 from models.money import ZERO
 from models.registry_events import Edc
 from settlement.exact_sums import Exact, sum_products
@@ -19,15 +20,7 @@ from settlement.operating_day import CONGESTION, ENERGY, LOSS, OperatingDay
 from settlement.residual_load import AggregatePrice, Prices, ResidualLoad, contract_price
 
 PRICED_ITEMS = {"recon_energy": ENERGY, "recon_congestion": CONGESTION, "recon_losses": LOSS}
-SERVICES = (
-    "loss_credit",
-    "regulation",
-    "day_ahead_scheduling_reserve",
-    "condensing",
-    "synchronized_reserve",
-    "operating_reserve",
-    "reactive",
-)
+SERVICES: tuple[str, ...] = get_args(Service)
 HOURLY_ITEMS = (*PRICED_ITEMS, *(f"recon_{service}" for service in SERVICES))
 # A de-rated price keeps this many decimals before it is multiplied by kWh, which bring nine more as MWh.
 _PRICE_PLACES = 36

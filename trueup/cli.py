@@ -27,6 +27,7 @@ _COMMANDS = {
     "estimate": "Estimate an open month to date. Bills nothing.",
     "what-if": "Show what a correction would cost, and who would pay.",
     "console": "Serve the read-only web console.",
+    "schemas": "Write the AsyncAPI document and the events' JSON Schemas.",
     "generate": "Write or publish a seeded, invented month of any size.",
 }
 
