@@ -40,12 +40,11 @@ def test_clicks_lead_from_a_month_to_a_lines_hourly_facts_which_can_be_bookmarke
     expect(page.locator(".result")).to_contain_text("4,200.00")
     follow(
         page,
-        "120 MWh",
         "Load-weighted average",
         "Numerator",
         "2025-11-02",
         re.compile("^EDC A$"),
-        "T01:00-05:00",
+        "01:00 EST",
         re.compile("^Bus a$"),
     )
     facts = page.locator(".facts tbody tr")

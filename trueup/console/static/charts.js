@@ -11,10 +11,10 @@ function scale(values, steps, fromZero) {
   const rough = (most - least || Math.abs(most) || 1) / steps;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
-  const low = Math.floor(least / step) * step;
-  const high = Math.max(low + step, Math.ceil(most / step) * step);
+  const [low, high] = most > least ? [least, most] : [least - (fromZero ? 0 : step), most + step];
+  const first = Math.ceil(low / step);
   const places = Math.max(0, -Math.floor(Math.log10(step)));
-  const ticks = Array.from({ length: Math.round((high - low) / step) + 1 }, (_, n) => (low + n * step).toFixed(places));
+  const ticks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => ((first + n) * step).toFixed(places));
   return { ticks, y: (value) => (100 * (high - Number(value))) / (high - low) };
 }
 
@@ -30,7 +30,7 @@ function bars(values, y) {
 
 function panel(points, fields, isQuantity) {
   const columns = fields.map((field) => points.map((point) => point[field]));
-  const { ticks, y } = scale(columns.flat(), isQuantity ? 2 : 5, isQuantity);
+  const { ticks, y } = scale(columns.flat(), isQuantity ? 2.6 : 6, isQuantity);
   const drawing = svg(
     "svg",
     { viewBox: `0 0 ${points.length} 100`, preserveAspectRatio: "none", "aria-hidden": "true" },

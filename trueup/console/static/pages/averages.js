@@ -17,7 +17,7 @@ export function regionChart({ hours }) {
 
 function nodesCard(month, nodes) {
   const columns = [
-    ["Pnode", (node) => link(href([month, "node"], { pnode: node.pnode, kind: node.kind }), node.pnode), "id"],
+    ["Pnode", (node) => link(href([month, "node"], { pnode: node.pnode, kind: node.kind }), node.pnode)],
     ["Name", (node) => node.name],
     ["Kind", (node) => muted(node.kind), "wide"],
     ["EDC", (node) => node.edc, "wide"],

@@ -31,12 +31,14 @@ function show(answer) {
     ["Expected", (feed) => figure(feed.expected), "figure wide"],
     ["Complete", (feed) => feed.expected > 0 && [percent(feed), meter(feed.present, feed.expected)], "figure"],
   ];
-  const gaps = answer.days.flatMap((day, n) =>
-    answer.feeds.filter((feed) => ["part", "none"].includes(stateOf(feed.days[n]))).map((feed) => ({ day, feed: feed.feed, ...feed.days[n] })),
-  );
+  const gaps = answer.days.flatMap((day, n) => {
+    const lacking = answer.feeds.filter((feed) => ["part", "none"].includes(stateOf(feed.days[n]))).map((feed) => ({ day, feed: feed.feed, ...feed.days[n] }));
+    const isEmpty = lacking.length > 1 && answer.feeds.every((feed) => !feed.days[n].present);
+    return isEmpty ? [{ day, present: 0, expected: lacking.reduce((sum, gap) => sum + gap.expected, 0) }] : lacking;
+  });
   const gapColumns = [
     ["Day", (gap) => dayName(gap.day)],
-    ["Feed", (gap) => code(gap.feed)],
+    ["Feed", (gap) => code(gap.feed) ?? "Every feed"],
     ["Missing", (gap) => figure(gap.expected - gap.present), "figure"],
     ["Expected", (gap) => figure(gap.expected), "figure wide"],
   ];

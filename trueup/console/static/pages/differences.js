@@ -1,6 +1,6 @@
 import { changed, href } from "../address.js";
 import { amount, badge, callout, card, choice, code, filterChip, h, link, muted, pagedTable, table, tiles } from "../elements.js";
-import { dollars, figure, hourName, signed } from "../figures.js";
+import { dollars, figure, hourName, isZero, signed } from "../figures.js";
 import { heading, monthCrumbs, monthHeading, runLabel } from "../frame.js";
 import { factValue } from "./explanation.js";
 
@@ -11,9 +11,11 @@ function changesCards(month, runs, answer) {
   const explained = (side) => (row) =>
     row.change === (side === "old" ? "new" : "gone") ? muted("–") : link(href([month, "runs", runs[side], "lines", row.id]), figure(row[side]));
   const facts = ({ participant, line_item, ref }) => href([month, "differences", "facts"], { ...runs, participant, line_item, ref });
+  const parts = (row) =>
+    h("div.small.narrow", ["quantity", "price", "share"].filter((part) => !isZero(row[part])).map((part) => `${part} ${signed(row[part])}`).join(", "));
   const columns = [
-    ["Participant", (row) => link(changed({ participant: row.participant }), row.participant), "id"],
-    ["Line", (row) => [link(facts(row), row.title), " ", h("span.muted.ref", row.ref), " ", row.change !== "changed" && badge(row.change)]],
+    ["Participant", (row) => link(changed({ participant: row.participant }), row.participant)],
+    ["Line", (row) => [link(facts(row), row.title), " ", h("span.muted.ref", row.ref), " ", row.change !== "changed" && badge(row.change), parts(row)]],
     ["Before $", explained("old"), "figure wide"],
     ["After $", explained("new"), "figure wide"],
     change("Change $", "delta", "figure strong"),
@@ -37,7 +39,7 @@ function changesCards(month, runs, answer) {
       ["Load-weighted LMP", figure(prices[1]), prices[0] === prices[1] ? "$/MWh, unchanged" : `$/MWh, from ${figure(prices[0])}`],
     ),
     card(
-      ["Changed lines, largest first", filterChip("participant"), filterChip("line_item"), choice("Line item", "line_item", [["", "All"], ...summary.by_line_item.map((row) => [row.line_item, row.title])])],
+      ["Changed lines, largest first", filterChip("participant"), choice("Line item", "line_item", [["", "All"], ...summary.by_line_item.map((row) => [row.line_item, row.title])])],
       pagedTable(columns, answer, { empty: summary.lines ? "No changed line matches." : "The two statements are the same." }),
     ),
     summary.lines > 0 && card("By line item", table(items, summary.by_line_item)),

@@ -1,6 +1,6 @@
 import { changed, href } from "../address.js";
 import { badge, callout, card, code, h, link, muted, pagedTable, table } from "../elements.js";
-import { counted, figure, hourName } from "../figures.js";
+import { counted, dollars, figure, hourName } from "../figures.js";
 import { heading, runCrumbs } from "../frame.js";
 
 export async function linePage({ get }, id) {
@@ -8,7 +8,15 @@ export async function linePage({ get }, id) {
   location.replace(href([line.month, "runs", line.run, "lines", line.id]));
 }
 
-const worth = (step) => (step.value ? [figure(step.value), h("span.unit", step.unit)] : muted("none"));
+const placesOf = (step) => step.value.split(".")[1]?.length ?? 0;
+
+/** Unseen zeros make up `places`, so that a column's decimal points line up. */
+function worth(step, places = 0) {
+  if (!step.value) return muted("none");
+  const short = places - placesOf(step);
+  const padding = short > 0 && h("span.unsaid", (placesOf(step) ? "" : ".") + "0".repeat(short));
+  return step.unit === "$" ? [dollars(step.value), padding] : [figure(step.value), padding, step.unit && h("span.unit", step.unit)];
+}
 
 /** An LMP's components follow it in brackets. A monthly or registry fact is its fields, as text. */
 export function factValue(record, unit) {
@@ -28,13 +36,13 @@ function factsCard(facts) {
   const source = ({ record, unlisted }) => record && [code(record.place.text), unlisted > 0 && h("div.small", `and ${counted(unlisted, "more record")}`)];
   const state = ({ record }) => (record ? [badge(record.status), record.reason && h("div.small", record.reason)] : badge("missing", "warn"));
   const columns = [
-    ["Fact", ({ fact, first }) => first && [code(fact.type), " ", fact.subject, h("div.small", hourName(fact.start))]],
+    ["Fact", ({ fact, first }) => first && [code(fact.type), " ", h("span.ref", fact.subject), h("div.small", hourName(fact.start))]],
     ["Value", ({ fact, record }) => record && factValue(record, fact.unit)],
     ["Revision", ({ record }) => record?.revision, "figure"],
     ["State", state],
     ["Record", source],
   ];
-  return h("div.facts.stacked", card("Facts, and the records that they came from", table(columns, facts.flatMap(factRows))));
+  return h("div.facts.stacked", card("Facts and their records", table(columns, facts.flatMap(factRows))));
 }
 
 function stepsCards(answer) {
@@ -45,12 +53,13 @@ function stepsCards(answer) {
     step.notes.map((note) => h("div.small", note)),
   ];
   const title = (step) => (opens(step) ? link(changed({ path: step.path }), hourName(step.title)) : muted(step.title));
+  const [inputs, pieces] = ["input", "piece"].map((role) => answer.rows.filter((step) => step.role === role));
+  const places = Math.max(...[answer.node, ...pieces].map(placesOf));
   const columns = [
     ["Step", (step) => (step.isTotal ? step.title : [title(step), h("div.narrow", working(step))])],
     ["Working", (step) => !step.isTotal && working(step), "wide"],
-    ["Value", worth, "figure"],
+    ["Value", (step) => worth(step, step.isTotal || step.role === "piece" ? places : 0), "figure"],
   ];
-  const [inputs, pieces] = ["input", "piece"].map((role) => answer.rows.filter((step) => step.role === role));
   const total = { ...answer.node, isTotal: true, title: answer.total > answer.rows.length ? "Total of all pages" : "Total" };
   if (!pieces.length) return answer.total > 0 && h("div.steps", card("Worked out from", pagedTable(columns, answer)));
   return h(
@@ -64,13 +73,14 @@ export async function explanationPage({ get, query }, month, run, id) {
   const answer = await get(["months", month, "runs", run, "lines", id], query);
   const { line, node, trail } = answer;
   const statement = [href([month, "runs", run, "statement"], { participant: line.participant }), line.participant];
+  const named = (step) => (step.path ? hourName(step.title) : "The line's amount");
   const stop = (step) => {
     const attributes = step === node ? { "aria-current": "step" } : { href: changed({ path: step.path }) };
-    return h("li", h("a", attributes, h("span", hourName(step.title)), h("span.worth", worth(step))));
+    return h("li", h("a", attributes, h("span", named(step)), h("span.worth", worth(step))));
   };
   const summary = h(
     "section.card.result",
-    h("div.lead", h("h2", hourName(node.title)), h("p.value", worth(node))),
+    h("div.lead", h("h2", named(node)), h("p.value", worth(node))),
     node.formula && h("p.formula", node.formula),
     node.figures.length > 0 && h("p.given", node.figures.map((own) => h("span", muted(own.label), " ", figure(own.value), " ", muted(own.unit)))),
     node.notes.map((note) => callout("info", note)),

@@ -69,7 +69,7 @@ function runsTable(month) {
   const columns = [
     ["Run", (run) => link(href([month.month, "runs", run.key, ...(run.blocked ? ["findings"] : [])]), run.label), "whole"],
     ["State", runBadge],
-    isLive ? ["Closed at", (run) => utcTime(run.at), "wide whole"] : ["Folder", (run) => code(run.folder), "wide"],
+    isLive ? ["Closed at", (run) => utcTime(run.at), "wide whole"] : ["Folder", (run) => code(run.folder), "wide path"],
     ["Lines", (run) => !run.blocked && figure(run.lines), "figure"],
     isLive && ["Issued", (run) => figure(run.issued), "figure wide"],
     ["Net $", (run) => figure(run.amount), "figure wide"],

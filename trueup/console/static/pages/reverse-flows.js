@@ -1,5 +1,5 @@
 import { href } from "../address.js";
-import { badge, callout, card, choice, link, muted, numberBox, pagedTable, searchBox, tiles, h } from "../elements.js";
+import { badge, callout, card, choice, h, link, muted, numberBox, pagedTable, searchBox, tiles } from "../elements.js";
 import { figure, monthName } from "../figures.js";
 import { heading } from "../frame.js";
 
@@ -11,9 +11,9 @@ export async function reverseFlowsPage({ get, query }) {
   };
   const mwh = (period) => figure(period.mwh, 3) || muted("no data");
   const columns = [
-    ["Load bus", node, "id"],
+    ["Load bus", node],
     ["Name", (bus) => [bus.name, " ", bus.persistent && badge("persistent")]],
-    ["EDC", (bus) => bus.edc, "wide id"],
+    ["EDC", (bus) => bus.edc, "wide whole"],
     ["Hours", (bus) => figure(bus.quarter.hours), "figure"],
     ["MWh", (bus) => mwh(bus.quarter), "figure strong"],
     ["Largest", (bus) => figure(bus.quarter.largest_mwh, 3), "figure wide"],

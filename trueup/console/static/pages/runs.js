@@ -26,9 +26,8 @@ export async function runPage(asking, month, key) {
   if (run.blocked) return findingsPage(asking, month, key);
   const participants = await get(["months", month, "runs", key, "participants"], query);
   const statement = (row) => href([month, "runs", key, "statement"], { participant: row.participant, q: query.line_item });
-  const columns = [["Participant", (row) => link(statement(row), row.participant), "id"], ["Name", (row) => row.name], ...AMOUNTS];
+  const columns = [["Participant", (row) => [link(statement(row), row.participant), " ", muted(row.name)]], ...AMOUNTS];
   const items = [
-    ["BLI", (row) => muted(row.bli)],
     ["Line item", (row) => h("a", { id: `item-${row.line_item}`, href: changed({ line_item: row.line_item }) }, row.title)],
     AMOUNTS[0],
     ["Charges $", (row) => amount(row.charges), "figure"],
@@ -59,7 +58,7 @@ export async function findingsPage({ get, query }, month, key) {
   const columns = [
     ["Severity", (row) => badge(row.severity)],
     ["Code", (row) => code(row.code), "wide whole"],
-    ["Subject", (row) => row.subject, "wide id"],
+    ["Subject", (row) => row.subject, "wide"],
     ["Message", (row) => h("div.long", row.message)],
   ];
   return [
@@ -79,8 +78,8 @@ export async function statementPage({ get, query }, month, key) {
   const explained = (line) => href([month, "runs", key, "lines", line.id]);
   const columns = [
     ["BLI", (line) => muted(line.bli, !line.bli_confirmed && "*"), "wide"],
-    ["Line item", (line) => link(explained(line), line.title)],
-    ["Ref", (line) => line.ref, "id"],
+    ["Line item", (line) => [link(explained(line), line.title), h("div.small.narrow", line.ref)]],
+    ["Ref", (line) => line.ref, "wide"],
     ["Quantity", (line) => figure(line.mwh), "figure wide"],
     ["Rate", (line) => figure(line.rate), "figure wide"],
     ["Amount $", (line) => figure(line.amount), "figure"],
