@@ -1,6 +1,6 @@
 """The source's months and runs by name, and the runs, differences and reports that have been loaded from them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from datetime import date
 from decimal import Decimal
 
@@ -13,6 +13,7 @@ from settlement.operating_day import OperatingDay
 from settlement.reverse_flows import Quarter
 from trueup.console.folder_source import read_rows
 from trueup.console.loads import Loads
+from trueup.console.question import Answer
 from trueup.console.refusals import OutageError, UnknownError
 from trueup.console.source import MonthEntry, RunEntry, Source
 from trueup.differences import Differences
@@ -27,6 +28,7 @@ class Catalogue:
         self._runs: Loads[SettledRun] = Loads(3)
         self._findings: Loads[list[Finding]] = Loads(3)
         self._differences: Loads[Differences] = Loads(1)
+        self._traced: Loads[Answer] = Loads(16)
         self._flows: Loads[ReverseFlowReport] = Loads(4, fresh_for=60, usable_for=3600)
 
     def month(self, text: str) -> MonthEntry:
@@ -72,15 +74,18 @@ class Catalogue:
         return entry.findings[0] if entry.findings else self._findings.get(entry.identity, "Reading findings", load)
 
     def differences(self, old: RunEntry, new: RunEntry) -> Differences:
-        runs = self.run(old), self.run(new)
-
         def load(on_progress: OnProgress) -> Differences:
-            differences = Differences(*runs)
+            differences = Differences(self.run(old), self.run(new))
+            on_progress(0, 0)
             # The first page's facts have the days compared, which is done once and can take seconds.
             differences.page(facts=1)
             return differences
 
-        return self._differences.get((old.identity, new.identity), "Comparing the two runs", load)
+        return self._differences.get((old.identity, new.identity), "Loading and comparing the two runs", load)
+
+    def traced(self, key: Hashable, work: Callable[[], Answer]) -> Answer:
+        """A page of differences. Where hours all over the month were revised, it has to read all their days."""
+        return self._traced.get(key, "Tracing the changes through the month's days", lambda on_progress: work())
 
     def reverse_flows(self, quarter: Quarter, threshold: Decimal, share: Decimal) -> ReverseFlowReport:
         months = [*(quarter + -1).months, *quarter.months]

@@ -16,6 +16,8 @@ _log = logging.getLogger("trueup.console")
 # Seconds: how long a request waits for a load, and how long a failure is told before the load is tried again.
 _PATIENCE = 0.3
 _RETRY_AFTER = 2.0
+# A value is kept at least so long for the caller that set it loading, or two callers could push each other's out.
+_COLLECT_WITHIN = 5.0
 
 
 class StillLoading(Exception):
@@ -36,6 +38,11 @@ class _Load(Generic[_T]):
     # One value once it has succeeded.
     result: list[_T] = field(default_factory=list)
     error: TrueupError | None = None
+    collected: bool = False
+
+    @property
+    def may_go(self) -> bool:
+        return self.finished.is_set() and (self.collected or time.monotonic() - self.ended > _COLLECT_WITHIN)
 
 
 @dataclass
@@ -58,7 +65,7 @@ class Loads(Generic[_T]):
         self._lock, self._turns = threading.Lock(), threading.Semaphore(at_once)
 
     def get(self, key: Hashable, what: str, work: Callable[[OnProgress], _T], version: Hashable = None) -> _T:
-        """Raises StillLoading, or the error that `work` raised."""
+        """Raises StillLoading, or the error that `work` raised. Work that needs another load is begun again later."""
         with self._lock:
             entry = self._entries.get(key)
             if entry is None or self._is_due(entry.latest, version):
@@ -74,6 +81,7 @@ class Loads(Generic[_T]):
             if earlier and time.monotonic() - earlier.ended < self._usable_for:
                 return earlier.result[0]
             raise StillLoading(what, *load.progress)
+        load.collected = True
         if load.error:
             raise load.error.with_traceback(None)
         return load.result[0]
@@ -87,7 +95,7 @@ class Loads(Generic[_T]):
         return self._fresh_for is not None and age >= self._fresh_for and (version is None or version != load.version)
 
     def _make_room(self) -> bool:
-        idle = [key for key, entry in self._entries.items() if entry.latest.finished.is_set()]
+        idle = [key for key, entry in self._entries.items() if entry.latest.may_go]
         if idle and len(self._entries) >= self._most:
             del self._entries[idle[0]]
         return len(self._entries) < self._most
@@ -100,7 +108,12 @@ class Loads(Generic[_T]):
 
         try:
             with self._turns:
-                load.result.append(work(note))
+                while not load.result:
+                    try:
+                        load.result.append(work(note))
+                    except StillLoading as needed:
+                        note(needed.done, needed.total)
+                        time.sleep(0.05)
         except TrueupError as error:
             load.error = error
         except Exception as error:

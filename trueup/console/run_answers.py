@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from decimal import Decimal
 
 from models import money
@@ -163,29 +164,39 @@ def explanation(catalogue: Catalogue, question: Question) -> Answer:
     }
 
 
-def _differences(catalogue: Catalogue, question: Question) -> Differences:
+def _compared(catalogue: Catalogue, question: Question, answer: Callable[[Differences, Question], Answer]) -> Answer:
     old, new = (catalogue.entry(question["month"], question[side]) for side in ("old", "new"))
-    return catalogue.differences(old, new)
+    compared = catalogue.differences(old, new)
+    key = (answer, old.identity, new.identity, frozenset(question.parameters.items()))
+    return catalogue.traced(key, lambda: answer(compared, question))
 
 
 def differences(catalogue: Catalogue, question: Question) -> Answer:
-    compared, text = _differences(catalogue, question), question.text("participant")
-    known = compared.old.by_participant.keys() | compared.new.by_participant.keys()
-    if text and text not in known:
-        raise unknown("participant", text, "either run", known)
-    item = question.choice("line_item", LINE_ITEMS) or None
-    page = compared.page(question.offset, question.limit, participant=text or None, line_item=item)
-    rows = [
-        change.model_dump(exclude={"revised"}) | {"title": LINE_ITEMS[change.line_item].title}
-        for change in page.changes
-    ]
-    summary = compared.summary().model_dump()
-    summary["by_line_item"] = [own | {"title": LINE_ITEMS[own["line_item"]].title} for own in summary["by_line_item"]]
-    return {"summary": summary, **question.paged(page.total, rows)}
+    return _compared(catalogue, question, _changes)
 
 
 def revised_facts(catalogue: Catalogue, question: Question) -> Answer:
-    compared = _differences(catalogue, question)
+    return _compared(catalogue, question, _revised_facts)
+
+
+def _titled(row: Answer) -> Answer:
+    return row | {"title": LINE_ITEMS[row["line_item"]].title}
+
+
+def _changes(compared: Differences, question: Question) -> Answer:
+    participant, item = question.text("participant"), question.choice("line_item", LINE_ITEMS)
+    known = compared.old.by_participant.keys() | compared.new.by_participant.keys()
+    if participant and participant not in known:
+        raise unknown("participant", participant, "either run", known)
+    page = compared.page(question.offset, question.limit, participant=participant or None, line_item=item or None)
+    summary = compared.summary().model_dump()
+    return {
+        "summary": summary | {"by_line_item": [_titled(own) for own in summary["by_line_item"]]},
+        **question.paged(page.total, [_titled(change.model_dump(exclude={"revised"})) for change in page.changes]),
+    }
+
+
+def _revised_facts(compared: Differences, question: Question) -> Answer:
     key = (question["participant"], question["line_item"], question.text("ref"))
     if key not in compared.deltas:
         alike = [own for own in compared.deltas if own[0] == key[0]] or list(compared.deltas)

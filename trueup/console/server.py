@@ -15,6 +15,8 @@ from aiohttp import web
 
 from models import money
 from models.errors import CloseBlockedError, InputError, TrueupError
+from processors.clients import KafkaUnavailableError
+from processors.redis_view import RedisUnavailableError
 from processors.settings import Settings
 from trueup.console import month_answers, review_answers, run_answers
 from trueup.console.access import Access
@@ -86,6 +88,8 @@ def _answer(route: _Route, catalogue: Catalogue, question: Question) -> web.Resp
         return _json(404, error=str(error), unknown=error.what, nearest=error.nearest)
     except OutageError as error:
         return _json(503, error=str(error), outage=error.server)
+    except (KafkaUnavailableError, RedisUnavailableError) as error:
+        return _json(503, error=str(error), outage="kafka" if isinstance(error, KafkaUnavailableError) else "redis")
     except TrueupError as error:
         status = 400 if isinstance(error, InputError) else 409 if isinstance(error, CloseBlockedError) else 500
         return _json(status, error=str(error))

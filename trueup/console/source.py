@@ -43,6 +43,8 @@ class RunEntry:
 
     @property
     def label(self) -> str:
+        if self.findings:
+            return "Last close"
         return f"Run {self.key}" if self.key == str(self.number) else self.key
 
     @property

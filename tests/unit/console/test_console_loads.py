@@ -49,7 +49,20 @@ def test_loads_under_way_count_towards_the_bound():
     with pytest.raises(StillLoading, match="waiting for other loads"):
         loads.get("b", "Loading b", lambda _: "b")
     release.set()
+    assert loaded(loads, "a", lambda _: "not needed") is True
     assert loaded(loads, "b", lambda _: "b") == "b"
+
+
+def test_a_load_waits_for_another_that_it_needs():
+    runs, comparisons, release = Loads(1), Loads(1), threading.Event()
+
+    def compare(on_progress):
+        return runs.get("run", "Loading", lambda _: release.wait(30) and "run") + " compared"
+
+    with pytest.raises(StillLoading):
+        comparisons.get("both", "Comparing", compare)
+    release.set()
+    assert loaded(comparisons, "both", compare) == "run compared"
 
 
 def test_the_earlier_value_is_given_until_a_new_version_has_loaded():

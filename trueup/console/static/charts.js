@@ -42,7 +42,7 @@ function panel(points, fields, isQuantity) {
 }
 
 /** Prices above and MWh below. Points have `mwh`, `price` and perhaps `running`. Arrow keys move the cursor. */
-export function priceChart(points, { title, name, tick, open }) {
+export function priceChart(points, { id, title, name, tick, open, chosen }) {
   if (!points.some((point) => point.mwh || point.price)) return h("p.empty", "No values yet.");
   const prices = "running" in points[0] ? ["price", "running"] : ["price"];
   const labels = { price: "$/MWh", running: "$/MWh so far", mwh: "MWh" };
@@ -70,9 +70,9 @@ export function priceChart(points, { title, name, tick, open }) {
   }
 
   const ticks = points.map((own, n) => tick(own, n) && h("span", { style: { left: across(n) } }, tick(own, n)));
-  const attributes = { tabindex: 0, role: "group", "aria-label": `${title}. Arrow keys read the values.`, onpointermove: follow, onkeydown: press };
+  const attributes = { id, tabindex: 0, role: "group", "aria-label": `${title}. Arrow keys read the values.`, onpointermove: follow, onkeydown: press };
   const plot = h(`div.plot.${open ? "opens" : ""}`, attributes, panel(points, prices, false), panel(points, ["mwh"], true), cursor);
   plot.addEventListener("click", (event) => (follow(event), open?.(points[at])));
-  point(points.findLastIndex((own) => own.mwh || own.price));
+  point(points.findLastIndex(chosen ?? ((own) => own.mwh || own.price)));
   return h("figure.chart", readout, plot, h("div.axis", { "aria-hidden": "true" }, ticks));
 }

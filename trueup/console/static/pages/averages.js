@@ -55,7 +55,8 @@ export async function nodePage({ get, query }, month) {
   const node = await get(["months", month, "node"], query);
   const day = query.day ?? node.days.findLast((own) => own.price)?.day ?? node.days[0].day;
   const open = (point) => location.assign(changed({ day: point.day }));
-  const byDay = { title: "Price and MWh by day", name: (point) => dayName(point.day), tick: (point) => everyFifthDay(point.day), open };
+  const chosen = (point) => point.day === day;
+  const byDay = { id: "by-day", chosen, title: "Price and MWh by day", name: (point) => dayName(point.day), tick: (point) => everyFifthDay(point.day), open };
   const asked = get(["months", month, "node", "hours"], { pnode: node.pnode, kind: node.kind, day });
   return [
     heading([...monthCrumbs(month), [href([month, "averages"]), "Averages"]], node.name || `Pnode ${node.pnode}`, badge(node.kind), muted(`Pnode ${node.pnode}`, node.edc && `, in ${node.edc}`)),

@@ -8,7 +8,7 @@ import { regionChart } from "./averages.js";
 const DEADLINES = {
   corrections: ["Meter corrections", "Operating Agreement 3.6.5: the last business day of the following month"],
   reconciliations: ["Load reconciliations", "Manual 28: the end of the second month after"],
-  claims: ["Errors found, for a claim", "Operating Agreement 3.6.6: two years after the month's end"],
+  claims: ["Discovery of an error", "Operating Agreement 3.6.6: for a claim, two years after the month's end"],
 };
 const SOON_DAYS = 7;
 
@@ -54,7 +54,7 @@ export async function deadlinesPage({ get, query }) {
   const columns = [["Month", monthLink], ["State", (month) => badge(month.state), "wide"], ...Object.entries(DEADLINES).map(due)];
   return [
     heading([], "Deadlines"),
-    card("Each ends at midnight, Eastern time", pagedTable(columns, await get(["months"], query), { empty: "No months." })),
+    h("div.stacked", card("Each ends at midnight, Eastern time", pagedTable(columns, await get(["months"], query), { empty: "No months." }))),
     h("ul.notes", Object.values(DEADLINES).map(([title, rule]) => h("li", h("b", `${title}. `), `${rule}.`))),
   ];
 }
@@ -85,6 +85,7 @@ export async function monthPage({ get }, name) {
   const month = await get(["months", name]);
   const last = month.runs.findLast((run) => !run.blocked);
   const blocked = month.runs.at(-1)?.blocked && month.runs.at(-1);
+  const isLive = !month.runs[0]?.folder;
   const changed = month.changed_days.map((day) => Number(day.slice(8)));
   const deadlines = [
     ["What", ([own]) => DEADLINES[own][0]],
@@ -93,7 +94,7 @@ export async function monthPage({ get }, name) {
     ["Rule", ([own]) => muted(DEADLINES[own][1]), "wide"],
   ];
   // A folder's hours have to be added up first, which this page does not wait for.
-  const chart = !month.runs[0]?.folder && card("The region, hour by hour", await unlessDown(get(["months", name, "hours"]), regionChart));
+  const chart = isLive && card("The region, hour by hour", await unlessDown(get(["months", name, "hours"]), regionChart));
   return [
     monthHeading(month, "Overview"),
     blocked && callout("bad", h("b", "The last close was blocked, and billed nothing. "), link(href([name, "runs", blocked.key, "findings"]), "See the causes")),

@@ -14,7 +14,7 @@ const AMOUNTS = [
 function runHeading(month, run, current) {
   const to = (...more) => href([month, "runs", run.key, ...more]);
   return [
-    heading(monthCrumbs(month), `${run.label} of ${monthName(month)}`, runBadge(run), muted(utcTime(run.at))),
+    heading(monthCrumbs(month), run.run ? `${run.label} of ${monthName(month)}` : `${monthName(month)}: ${run.label}`, runBadge(run), muted(utcTime(run.at))),
     tabs(current, [!run.blocked && ["Statement", to()], ["Findings", to("findings")]]),
     run.settings.allow_gaps && callout("warn", "Gaps were allowed: hours with a missing value are left out. The findings name them."),
   ];
