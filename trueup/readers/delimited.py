@@ -10,12 +10,13 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from trueup.readers import limits
 from trueup.readers.headers import Header, find_header
 from trueup.readers.reading import Reading
-from trueup.readers.table import Batch, Columns, Row, Table, columns_of
+from trueup.readers.table import Batch, Columns, Row, Table, as_mask, columns_of
 from trueup.readers.text import Text
 
 _DELIMITERS = ",;\t|"
@@ -62,7 +63,7 @@ def _batches(text: Text, header: Header, delimiter: str, first_line: int, places
             if len(held) > limits.LINE_BYTES:
                 break
         if chunk:
-            yield partial(_split, header, delimiter, places, line, count + (not chunk.endswith(b"\n")), chunk)
+            yield partial(_columns, header, delimiter, places, line, count + (not chunk.endswith(b"\n")), chunk)
     if held:
         raise header.reading.error(held_line, "a quotation mark opens a cell, and none closes it")
 
@@ -80,6 +81,17 @@ def _lines_before_open_quote(chunk: bytes, delimiter: str) -> int:
             starts = [starts[1], reader.line_num]
         return -1 if row == ["end"] else starts[0]
     return -1
+
+
+def _columns(header: Header, delimiter: str, places: list[int], line: int, count: int, chunk: bytes) -> Columns:
+    if header.width == len(header.written):
+        return _split(header, delimiter, places, line, count, chunk)
+    # A cell just past the header's last name is a note beside the table, or the rest of a number cut at its comma.
+    [*columns, beside], lines = _split(header, delimiter, [*places, header.width], line, count, chunk)
+    filled = lines[as_mask(pc.not_equal(pc.utf8_trim_whitespace(beside.fill_null("")), ""))]
+    if len(filled):
+        header.reading.tally("cells with no column name above them, not read", int(filled[0]), len(filled))
+    return columns, lines
 
 
 def _split(header: Header, delimiter: str, places: list[int], line: int, count: int, chunk: bytes) -> Columns:
@@ -103,7 +115,7 @@ def _split(header: Header, delimiter: str, places: list[int], line: int, count: 
 
 
 def _rows(header: Header, delimiter: str, first_line: int, chunk: bytes) -> Iterator[Row]:
-    width = max(place for place, text in enumerate(header.written) if text) + 1
+    width = header.width
     reader, line = _reader(_LONE_RETURN.sub(b" ", chunk), delimiter), first_line
     try:
         for row in reader:

@@ -83,6 +83,7 @@ class Header:
         self.written = [text.strip() for text in written]
         if len(written) > limits.COLUMNS:
             raise reading.error(line, f"has {len(written):,} columns; the limit is {limits.COLUMNS:,}")
+        self.width = max((place + 1 for place, text in enumerate(self.written) if text), default=0)
         self.names = [_name_of(text, reading.options.columns) for text in self.written]
         self.known = {name for name in self.names if name and name != IGNORE}
 

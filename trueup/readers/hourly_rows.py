@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from models import limits
 from models.blocks import MISSING, NO_TIME, Block, Feed, Ints, Mask
@@ -99,6 +100,7 @@ def hourly_pieces(
         all_rows, blocks = convert(batch())
         near = []
         for rows in filter(len, all_rows):
+            _refuse_days_without_hours(reading, rows)
             blocks += rows.where(rows.doubts == 0).blocks(reading.source)
             near.append(rows.where(_near_a_repeated_hour(rows.hours)))
         return blocks, near
@@ -110,10 +112,20 @@ def hourly_pieces(
         yield Piece(blocks)
     for parts in held.values():
         if any(part.doubts.any() for part in parts):
-            yield Piece(_by_row_order(reading, joined_rows(parts)).blocks(reading.source))
+            yield Piece(_by_row_order(reading, _joined(parts)).blocks(reading.source))
 
 
-def joined_rows(parts: Sequence[HourlyRows]) -> HourlyRows:
+def _refuse_days_without_hours(reading: Reading, rows: HourlyRows) -> None:
+    """A column of times that was saved in a date format puts all of a day's values at midnight, UTC or Eastern."""
+    if not np.isin(rows.hours % 24, (0, 4, 5)).all():
+        return
+    first = rows.where(as_mask(pc.equal(rows.ids, rows.ids[0])) & (rows.hours == rows.hours[0]))
+    if len(np.unique(first.values[first.revisions == first.revisions[0], 0])) > 2:
+        cause = f"{rows.ids[0].as_py()} has {len(first)} rows for one midnight: the times have lost their hours"
+        raise reading.error(int(rows.lines[0]), f"{cause}. Save the column in a format that shows them")
+
+
+def _joined(parts: Sequence[HourlyRows]) -> HourlyRows:
     numbers = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(HourlyRows)[2:])
     return HourlyRows(parts[0].feed, pa.concat_arrays([part.ids for part in parts]), *numbers)
 

@@ -92,7 +92,7 @@ def read_table(table: Table) -> Iterator[Piece]:
     header = table.header
     if cause := refused_table(header):
         raise table.reading.error(None, cause)
-    layout = _best(header, _DOWNLOADS + _SHEETS)
+    layout = _best(header, _SHEETS + _DOWNLOADS)
     whole = [download for download in _DOWNLOADS if not download.lacks(header)]
     if whole:
         layout = _best(header, tuple(whole))

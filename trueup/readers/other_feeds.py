@@ -43,6 +43,8 @@ def refused_table(header: Header) -> str | None:
     for column, what in _TELLTALES.items():
         if column in written:
             return f"this is {what}"
+    if sum(bool(re.fullmatch(r"(he|hour)?_?[0-9]{1,2}(_00)?", text)) for text in written) >= 23:
+        return "has a column for each hour: give one hour a row, with the columns date and hour_ending"
     if any(columns <= header.known for columns in _RESULTS):
         return "this is a statement or another result, not input"
     # These feeds have the columns of rt_hrl_lmps, and their rows may all be on the hour.

@@ -65,6 +65,10 @@ class Reading:
             earliest, so_far = self._tallies.get(what, (first_line, 0))
             self._tallies[what] = (min(earliest, first_line), so_far + count)
 
+    def start_again(self) -> None:
+        """The rows will be met a second time."""
+        self._tallies.clear()
+
     def finish(self) -> None:
         for what, (line, count) in sorted(self._tallies.items()):
             self.notice(f"{what}: {count:,}, {'at' if count == 1 else 'from'} {self.unit} {line}")

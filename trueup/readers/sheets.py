@@ -106,7 +106,9 @@ class _Sheet:
             try:
                 yield line, self._event(event_type, {name: row[name] for name in names if row.get(name)})
             except ValueError as error:
-                if not set_aside(self._table, line, row, AMOUNTS):
+                # An amount alone in its row may be a total, or a correction that has lost its meter.
+                labelled = any(text for name, text in row.items() if name not in AMOUNTS)
+                if not labelled or not set_aside(self._table, line, row, AMOUNTS):
                     raise self._reading.error(line, error) from None
 
     def _event(self, event_type: str, row: Mapping[str, str]) -> Event:

@@ -38,6 +38,7 @@ def spelling_of(table: Table, numbers: Sequence[str], dates: Sequence[str], *, h
         orders.look_at(cells)
         if (marks.found or not numbers) and (orders.found or orders.all_plain):
             break
+    table.reading.start_again()
     mark = marks.found or marks.assume(table)
     return Spelling(mark, orders.found or orders.assume(table, mark))
 

@@ -90,6 +90,7 @@ def test_a_total_row_is_no_participant_but_a_company_of_that_name_is(read):
 
 def test_a_column_that_is_not_read_is_named(read):
     assert read("id,zone,contact\nP,Z,desk\n").said("columns not read: contact")
+    assert read("meter,month,mwh,\nT,2025-11,1,250\n").said("cells with no column name above them, not read: 1")
 
 
 @pytest.mark.parametrize(
@@ -107,6 +108,10 @@ def test_a_column_that_is_not_read_is_named(read):
         ("meter,start,mwh\n,2025-11-03T05:00Z,1\n", "line 2: meter: is empty"),
         ("meter,date,hour,mwh\nT,2025-11-03,1,1\n", "--column hour=hour_ending"),
         ("meter,month,mwh\nT,2025-11,\n", "line 2: meter_correction: mwh: missing"),
+        ("meter,month,mwh\n,,7\n", "line 2: meter_correction: meter: missing"),
+        ("meter,start,mw\nT,2025-11-03T05:00Z,1\n", "--column mw=mwh"),
+        ("meter,start_ept,mwh\n" + "".join(f"T,11/20/2025,{n}\n" for n in range(24)), "lost their hours"),
+        ("meter,date," + ",".join(f"HE{n}" for n in range(1, 25)), "a column for each hour"),
         ("meter,month,mwh\nT,11/15/2025,5\n", "a day inside a month"),
         ("pnode,start,total,mwh\n1,2025-11-03T05:00Z,1,1\n", "may be a sheet of lmp or a sheet of bus_energy"),
         ("type,id\nparticipant,A\nmember,B\n", "line 3: type: 'member' is unknown"),
