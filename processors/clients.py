@@ -130,11 +130,10 @@ class AckedProducer:
             while self.client.flush(0.5) and not self._failure:
                 pass
         except (KafkaException, SystemError) as error:
-            # A fatal error, such as being fenced, comes wrapped when the client goes on to call `_delivered`.
-            fatal = error.__cause__ if isinstance(error, SystemError) else error
-            if not isinstance(fatal, KafkaException):
-                raise
-            raise KafkaUnavailableError(f"Kafka takes nothing more from this producer: {reason(fatal)}") from None
+            # When the client calls `_delivered` after a fatal error, such as being fenced, it raises SystemError.
+            fatal = error.__cause__ or error
+            cause = reason(fatal) if isinstance(fatal, KafkaException) else "it has met a fatal error"
+            raise KafkaUnavailableError(f"Kafka takes nothing more from this producer: {cause}") from None
         if self._failure:
             topic, error = self._failure
             raise KafkaUnavailableError(f"Kafka did not acknowledge a record for {topic}: {reason(error)}")
