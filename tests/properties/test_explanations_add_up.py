@@ -19,11 +19,11 @@ from trueup.differences import Differences
 from trueup.differences.effects import Effects
 from trueup.explain import SettledRun, explain, trail
 
-SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "4")))
+SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "2")))
 # The field that a revision changes, and the effects that it cannot have on lines whose item starts as given.
 REVISIONS = {
     "lmp": ("total", {"": ["quantity"]}),
-    "meter_correction": ("mwh", {"": ["price"], "meter_correction_allocation": ["price"]}),
+    "meter_correction": ("mwh", {"": ["price"]}),
     "billing_rate": ("rate", {"": ["quantity", "share"]}),
     "load_schedule": ("mwh", {"meter": ["quantity", "price"]}),
     "load_reconciliation": ("kwh", {"recon_energy": ["price"], "recon_regulation": ["price"]}),

@@ -111,7 +111,7 @@ def _write(report: Report, out: Path | None) -> None:
     if (more := len(report.notes) - _MOST_NOTES) > 0:
         notice(f"… and {more:,} more notes. A run's findings.csv names every gap.")
     if out or not count:
-        notice(f"{count:,} rows{f' written to {out}' if out else ''}")
+        notice(f"Rows{f' written to {out}' if out else ''}: {count:,}")
 
 
 def _scope(source: Source, month: Month | None, day: datetime | None, edc: str | None) -> Scope:
@@ -243,4 +243,4 @@ def _statement(source: Source, participant: str, form: str | None, month: Month 
     if unconfirmed := sorted({line.bli for line in statement.lines if not line.bli_confirmed}):
         notice(f"Note: these line item numbers are unconfirmed defaults: {', '.join(unconfirmed)}")
     if out:
-        notice(f"{len(statement.lines):,} lines written to {out}")
+        notice(f"Lines written to {out}: {len(statement.lines):,}")

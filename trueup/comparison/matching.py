@@ -85,7 +85,7 @@ def compare(
     differences, matched = [], 0
     for key, sides in _grouped(run, keyed, whose).items():
         change = sum((entry.amount for entry in sides.theirs), ZERO) - sum(amount for _, _, amount in sides.ours)
-        if abs(change) > tolerance:
+        if abs(change) > (tolerance if sides.ours and sides.theirs else ZERO):
             differences.append(_difference(run, key, sides, change))
         else:
             matched += 1
@@ -195,6 +195,6 @@ def _notes(run: SettledRun, differences: list[Difference], listed: set[str], ent
         lacking = {own.bli for own in differences if own.status == "only_in_run"}
         guessed = {item.bli for name, item in LINE_ITEMS.items() if not item.confirmed and run.bli[name] == item.bli}
         if lacking & guessed:
-            yield f"The numbers {', '.join(sorted(lacking & guessed))} are unconfirmed defaults; [line_items] sets others."
+            yield f"The numbers {', '.join(sorted(lacking & guessed))} are unconfirmed; [line_items] sets others."
         if lacking:
             yield "Corrections and reconciliations are on later months' statements: give those files too."

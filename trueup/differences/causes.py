@@ -141,7 +141,7 @@ class Causes:
         if kind == "load":
             moved = ((day, e) for e in self._edcs() for day in self._moved_days(e, "cost", "priced_load", "lmp_total"))
             return merged(part for day, edc in sorted(moved) for part in self._bus_prices(day, edc, TOTAL))
-        found = []
+        found: list[Revised] = []
         for summaries in zip(*(run.settlement.totals.days for run in self._runs), strict=True):
             old, new = (
                 [(s.mwh[row], s.cost[row], s.lmp_total[row]) for row in [s.subjects.index(subject)]]

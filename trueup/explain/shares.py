@@ -58,7 +58,7 @@ def _share_step(name: str, title: str, sharing: Sharing, unit: str, inputs: Call
         Step("rounding", "rounding", "Rounding down to whole cents", amount - cent - exact, "$"),
     ]
     if cent:
-        left_over = f"A cent left over: the {len(sharing.rounded_up)} largest remainders get one each"
+        left_over = "A cent left over, for one of the largest remainders"
         pieces.append(Step("cent", "rounding", left_over, cent, "$", places=2))
     figures = [("share", weight / total, "")]
     return Step(

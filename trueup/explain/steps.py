@@ -75,7 +75,7 @@ def follow(step: Step, path: list[str]) -> Iterator[Node]:
     """One way down to a fact: by the first day, and else by the largest piece or the first input."""
     while True:
         onward = [(role, own) for role, own in _children(step) if own.value is not None and (own.facts or _opens(own))]
-        pieces = [(role, own) for role, own in onward if role == "piece"]
+        pieces = [child for child in onward if child[0] == "piece"]
         if not onward:
             return
         if pieces and pieces[0][1].kind == "day":

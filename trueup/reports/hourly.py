@@ -59,12 +59,20 @@ def _notes(run: SettledRun, scope: Scope) -> list[str]:
     return [finding.message for finding in run.settlement.findings if finding.code.startswith(_DOUBTS)]
 
 
+def _counts(run: SettledRun, edc: str, day: date) -> bool:
+    """A day that lacks its loss factors, in a month that has others, is left out, as it is from the bill."""
+    return day in run.territory_days.get(edc, {})
+
+
 def _hourly_series(run: SettledRun, scope: Scope, kind: str, columns: Sequence[str]) -> _Rows:
     """A row for every hour of every aggregate that is registered, so that a gap shows."""
     for summary in run.settlement.totals.days:
         if summary.day in scope.days:
             edcs = [edc for edc in run.settlement.registry.on(summary.day).edcs.values() if scope.has(edc.id)]
             found = {prices.id: prices.series for prices in summary.prices if prices.kind == kind}
+            for edc in run.settlement.registry.on(summary.day).edcs.values():
+                if not _counts(run, edc.id, summary.day):
+                    found.pop(edc.id if kind == "residual" else str(edc.zone), None)
             for name in sorted({edc.id if kind == "residual" else str(edc.zone) for edc in edcs}):
                 series = found.get(name)
                 for n, hour in enumerate(hours_of(summary.day)):
@@ -90,19 +98,21 @@ def adjusted_rates(run: SettledRun, scope: Scope) -> Report:
     return Report(("edc", "start", *columns), _hourly_series(run, scope, "residual", columns), _notes(run, scope))
 
 
-def _days(run: SettledRun, scope: Scope) -> Iterator[OperatingDay]:
-    return (operating_day(run.facts, run.settlement.registry, day) for day in scope.days)
+def _days(run: SettledRun, days: Iterable[date]) -> Iterator[OperatingDay]:
+    return (operating_day(run.facts, run.settlement.registry, day) for day in days)
 
 
 def distribution_factors(run: SettledRun, scope: Scope) -> Report:
     """Each bus's hourly share of its EDC's residual load."""
 
     def rows() -> _Rows:
-        for day in _days(run, scope):
-            residuals = [ResidualLoad(load) for load in territory_loads(day) if scope.has(load.territory.edc.id)]
+        for day in _days(run, scope.days):
+            loads = {load.territory.edc.id: load for load in territory_loads(day)}
+            residuals = {
+                e: ResidualLoad(load) for e, load in loads.items() if scope.has(e) and _counts(run, e, day.day)
+            }
             for n, hour in enumerate(day.hours):
-                for residual in residuals:
-                    edc = residual.load.territory.edc.id
+                for edc, residual in residuals.items():
                     yield from ((hour_text(hour), *factor_cells(edc, factor)) for factor in factors_of(residual, n))
 
     return Report(("start", *FACTOR_COLUMNS), rows(), _notes(run, scope))
@@ -111,9 +121,12 @@ def distribution_factors(run: SettledRun, scope: Scope) -> Report:
 def real_time_load_charges(run: SettledRun, scope: Scope) -> Report:
     """What each contract's load costs at its pricing point, and what is left for the EDC. Not billed here."""
     notes, period = _notes(run, scope), str(scope.day or scope.month)
+    with_days: dict[tuple[date, ...], set[str]] = {}
+    for edc in filter(scope.has, run.territory_days):
+        with_days.setdefault(tuple(day for day in scope.days if _counts(run, edc, day)), set()).add(edc)
+    charges = [c for days, edcs in with_days.items() for c in load_charges(_days(run, days)) if c.edc in edcs]
     rows = [
         (period, *charge[:4], money.text(charge.mwh, 6), money.text(charge.amount, 2))
-        for charge in load_charges(_days(run, scope))
-        if scope.has(charge.edc)
+        for charge in sorted(charges, key=lambda charge: charge.edc)
     ]
     return Report(("period", "edc", "participant", "ref", "pricing", "mwh", "amount"), rows, notes)
