@@ -41,11 +41,14 @@ def number_type(places: int, least: Decimal | None = None, most: Decimal | None 
     """An option's exact number."""
 
     def number(text: str) -> Decimal:
-        value = money.read_number(text, places, 10**12)
+        try:
+            value = money.read_number(text, places, 10**12)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
         if least is not None and value < least:
-            raise ValueError(f"{text} is below {least}")
+            raise click.BadParameter(f"{text} is below {least}")
         if most is not None and value > most:
-            raise ValueError(f"{text} is above {most}")
+            raise click.BadParameter(f"{text} is above {most}")
         return value
 
     return number

@@ -114,6 +114,13 @@ def _write(report: Report, out: Path | None) -> None:
         notice(f"Rows{f' written to {out}' if out else ''}: {count:,}")
 
 
+def _quarter(text: str) -> Quarter:
+    try:
+        return Quarter.parse(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 def _scope(source: Source, month: Month | None, day: datetime | None, edc: str | None) -> Scope:
     one: date | None = day.date() if day else None
     if one and month not in (None, Month.of(one)):
@@ -179,9 +186,7 @@ def _arr_ftr_factors(source: Source, year: int, edc: str | None, out: Path | Non
 @_report(
     "reverse-flows",
     "The load buses that inject energy in a quarter, their trend, and those to model as generators.",
-    click.option(
-        "--quarter", type=Quarter.parse, metavar="YYYY-QN", help="[default: the quarter of --month or --from]"
-    ),
+    click.option("--quarter", type=_quarter, metavar="YYYY-QN", help="[default: the quarter of --month or --from]"),
     click.option("--month", type=MONTH, metavar="YYYY-MM", help="Any month of the quarter."),
     click.option(
         "--threshold",

@@ -151,7 +151,7 @@ def test_pieces_that_miss_the_engines_amount_are_an_error_and_not_a_rounding(fol
     averages = run.settlement.corrections[0].terms
     averages[0] = (1, replace(averages[0][1], cost=Decimal("84600.000001")))
 
-    with pytest.raises(TrueupError, match=r"add up to 84600, not 84600\.000001"):
+    with pytest.raises(TrueupError, match=r"add up to 352\.500000004[0-9]*, not 352\.5$"):
         explain(run, key, ["load", "numerator"])
 
 

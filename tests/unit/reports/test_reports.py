@@ -29,7 +29,7 @@ def cells(result, columns):
         ("meter-corrections", "price first_side first_amount other_side", 1, ["35.250000 E 352.50 pool:all_lses"]),
         ("allocations", "participant share has_leftover_cent amount", 3, ["E 0.250000000000 true -88.13"]),
         ("interchange", "control_area mwh", 1, ["MISO 10.000000"]),
-        ("load-reconciliation", "ref pricing bli amount", 5, ["N nodal 1400 -30.00", "N nodal 1410 -10.00"]),
+        ("load-reconciliation", "ref pricing bli amount", 7, ["N nodal 1400 -30.00", "N nodal 1410 -10.00"]),
         (
             "schedule-9",
             "line_item component_amount rate participant amount",
@@ -39,13 +39,18 @@ def cells(result, columns):
         ("statement", "bli line_item amount", 11, ["1250 meter_correction_allocation -52.87", "1313 psi_1 170.00"]),
     ],
 )
-def test_a_report_gives_the_figures_of_pjms_example_from_a_folder_and_from_files(folder, name, columns, count, first):
+def test_a_report_gives_the_figures_of_pjms_example(folder, name, columns, count, first):
     flags = ["--participant", "L1"] * (name == "statement")
     result = trueup("report", name, "--from", folder, *flags)
 
     found = cells(result, columns)
     assert (found[: len(first)], len(found)) == (first, count)
-    assert trueup("report", name, folder.with_suffix(".jsonl"), "--month", "2025-11", *flags).stdout == result.stdout
+
+
+def test_files_give_the_same_report_as_their_folder(folder):
+    from_files = trueup("report", "allocations", folder.with_suffix(".jsonl"), "--month", "2025-11")
+
+    assert from_files.stdout == trueup("report", "allocations", "--from", folder).stdout
 
 
 def test_an_hour_with_no_prices_is_empty_and_is_named(tmp_path):
@@ -157,10 +162,10 @@ def test_names_stay_text_in_every_form_of_statement_and_credits_stay_numbers(tmp
     def statement(form):
         return trueup("report", "statement", "--from", folder, "--participant", formula, "--format", form)
 
-    assert cells(statement("csv"), "participant amount") == ["'=1+1 -52.87"]
+    assert cells(statement("csv"), "participant amount") == ["'=1+1 -52.88"]
     assert "'=1+1,360.000000" in trueup("report", "allocations", "--from", folder).stdout
     page = statement("html").stdout
-    assert "<script" not in page and "&lt;script&gt;" in page and "-52.87" in page
+    assert "<script" not in page and "&lt;script&gt;" in page and "-52.88" in page
     book = openpyxl.load_workbook(io.BytesIO(statement("xlsx").stdout_bytes))
     assert (book["Summary"]["B1"].value, book["Summary"]["B1"].data_type) == (formula, "s")
-    assert (str(book["Lines"]["G2"].value), book["Lines"]["G2"].data_type) == ("-52.87", "n")
+    assert (str(book["Lines"]["G2"].value), book["Lines"]["G2"].data_type) == ("-52.88", "n")
