@@ -35,6 +35,9 @@ def header_of(grid: Grid, renames: Mapping[str, str]) -> tuple[int, list[str | N
 def amount_sheet_entries(grid: Grid, renames: Mapping[str, str]) -> list[Entry]:
     top, names = header_of(grid, renames)
     header_line, header = grid.rows[top]
+    # Read as a sheet, its credits would count as charges.
+    if {"charges", "adj"} <= set(map(squeezed, header)):
+        raise grid.reading.error(header_line, "is PJM's statement with its columns moved: give it as it was downloaded")
     for name in _SPELLINGS:
         if names.count(name) > 1:
             raise grid.reading.error(header_line, f"two columns are both {name}: remove or rename one")

@@ -52,6 +52,8 @@ def _entries_of(source: Source, occasion: Occasion, renames: Mapping[str, str]) 
         if other is not grid and other.rows:
             other.reading.notice(f"passed over, as only {grid.reading.name} is read")
     entries = billing_statement_entries(grid) if is_billing_statement(grid) else amount_sheet_entries(grid, renames)
+    if not entries:
+        grid.reading.notice("holds no amounts")
     grid.reading.finish()
     return entries
 

@@ -163,6 +163,7 @@ def test_a_renamed_column_and_a_missing_participant_can_be_given(run, file):
         (JANUARY.replace("30.00", "1,030.00"), "line 6: '1' is not a billing period"),
         (JANUARY.replace("1410,", "14l0,"), "line 7: has an amount"),
         (JANUARY.replace("L2", "ACME"), "is for ACME"),
+        ("AMOUNT,BILLING LINE ITEM NAME,ADJ,CHARGES\n1.00,Meter Correction,,1250\n", "columns moved"),
         (JANUARY + JANUARY, "another statement begins"),
         ("pnode,price\n1,2\n", "neither PJM's billing statement"),
         ("", "neither PJM's billing statement"),
