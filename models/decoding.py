@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
+from models import limits
 from models.blocks import Block, Feed, Ints
 from models.events import INPUT_TOPICS, TOPIC_OF, BadRecordError, Event, parse_event
 from models.packing import pack_columns, pack_events
@@ -26,7 +27,7 @@ class Decoded:
     blocks: list[Block]
     # Each bad record's place in the batch, and the reason.
     rejects: list[tuple[int, str]]
-    # Of the records, in bytes.
+    # About how many bytes the records take.
     size: int
 
 
@@ -46,9 +47,10 @@ def decode_records(records: Sequence[bytes | None], sources: Ints, offsets: Ints
     bounds = np.zeros(len(records) + 1, np.int64)
     np.cumsum(lengths + 1, out=bounds[1:])
     blocks, left = _scan(text, bounds, _FEEDS_ON_TOPIC[topics], sources, offsets)
+    size = len(text) + sum(len(records[index] or b"") for index in left)
     rejects: list[tuple[int, str]] = []
     pending = ((index, records[index], _TOPICS[topics[index]]) for index in left)
-    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, len(text))
+    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, size)
 
 
 def decode_lines(lines: bytes, source: int, first_line: int) -> tuple[Decoded, int]:
@@ -64,7 +66,12 @@ def decode_lines(lines: bytes, source: int, first_line: int) -> tuple[Decoded, i
 
 
 def _join(records: Sequence[bytes]) -> tuple[bytes, Ints]:
-    return b"\n".join([*records, _PADDING]), np.fromiter(map(len, records), np.int64, len(records))
+    lengths = np.fromiter(map(len, records), np.int64, len(records))
+    if (too_long := lengths > limits.RECORD_BYTES).any():
+        # They are only going to be rejected, and compression lets them be far larger than a broker's limit.
+        records = [b"" if skip else record for record, skip in zip(records, too_long, strict=True)]
+        lengths[too_long] = 0
+    return b"\n".join([*records, _PADDING]), lengths
 
 
 def _scan(text: bytes, bounds: Ints, feeds: Ints, sources: Ints, offsets: Ints) -> tuple[list[Block], Sequence[int]]:

@@ -87,6 +87,8 @@ def consumer(settings: Settings, group: str, **overrides: Any) -> Consumer:
         "fetch.error.backoff.ms": 100,
         "fetch.queue.backoff.ms": 10,
         "fetch.max.bytes": 8 * 2**20,
+        # This also bounds a batch once it is decompressed, and one that could not be read would stop its partition.
+        "receive.message.max.bytes": 2_000_000_000,
         "queued.min.messages": 200_000,
         "queued.max.messages.kbytes": 32 * 1024,
     }

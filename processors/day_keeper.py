@@ -2,7 +2,6 @@
 
 import queue
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
@@ -10,11 +9,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from models.market_calendar import Month
 from processors import metrics
 from processors.clients import AckedProducer, place_of
 from processors.day_partition import DayPartition
-from processors.day_results import DayResult, DayView
+from processors.day_results import DayFaultError, DayView
 from processors.facts_table import FactsPartition
 from processors.messages import SummaryReply, SummaryRequest, block_key, chunks_of, request_key
 from processors.range_reader import RangeReader, TrimmedError
@@ -22,15 +20,10 @@ from processors.redis_view import RedisWriter
 from processors.registry_feed import RegistryFeed
 from processors.service import Service
 from processors.sums_table import SumsPartition
-from processors.table_store import DamagedStateError, TablePartition
+from processors.sums_upkeep import SumsUpkeep
+from processors.table_store import DamagedStateError, TablePartition, store_acknowledged
 from processors.topics import BLOCKS, FACTS, SUMMARIES, SUMS, Topics
-from settlement.registry import Registry
 
-# While a backlog pours in, a day would be worked out again and again. Sums then get only this share of the time.
-_BUSY_ROWS = 5000
-_BUSY_FOR = 0.15
-_SHARE_WHEN_BUSY = 0.03
-_LEAST_BETWEEN_UPDATES = 0.25
 _REBUILD = "run `trueup rebuild`"
 
 
@@ -63,14 +56,12 @@ class DayKeeper(Service):
     ) -> None:
         super().__init__("days")
         self._topics, self._epoch, self._registry, self._view = topics, epoch, registry, view
-        self._open_table, self._backlog, self._rebuilt_already = open_table, backlog, rebuilt_already
+        self._open_table, self._rebuilt_already = open_table, rebuilt_already
         self._inbox: queue.SimpleQueue[Delivery | Ownership] = queue.SimpleQueue()
         self._producer = AckedProducer(topics.settings, compression_type="none")
         self._pool = ThreadPoolExecutor(2, "sums")
         self._owned: dict[int, DayPartition] = {}
-        self._registry_version: int | None = None
-        self._busy_until = self._next_busy_update = self._next_report = 0.0
-        self._updated: dict[date, float] = {}
+        self._upkeep = SumsUpkeep(registry, view, self._producer, self._pool, backlog)
 
     def deliver(self, delivery: Delivery) -> None:
         self._inbox.put(delivery)
@@ -100,7 +91,7 @@ class DayKeeper(Service):
                     self._view.start_over()
                     item.done.set_result(None)
             self._take(deliveries)
-            worked = self._keep_sums_up()
+            worked = self._upkeep.step(self._owned)
 
     def _waiting(self, seconds: float) -> list[Delivery | Ownership]:
         try:
@@ -143,12 +134,12 @@ class DayKeeper(Service):
             if not state.broken:
                 state.facts.table.send(self._producer, state.facts.checkpoint())  # and the position after them.
         if touched:
-            self._store([state.facts.table for state in touched.values()])  # 5. Acknowledged, they go to RocksDB.
+            # 5. Acknowledged, they go to RocksDB.
+            store_acknowledged(self._producer, [state.facts.table for state in touched.values()])
         if rows:
             metrics.BLOCK_ROWS.inc(rows)
             metrics.STATE_WRITTEN.set(time.time())
-        if rows > _BUSY_ROWS:
-            self._busy_until = time.monotonic() + _BUSY_FOR
+            self._upkeep.note_rows(rows)
         for delivery in deliveries:
             delivery.acknowledge()  # 6. Only then may Faust commit.
         for state, request in requests:
@@ -169,120 +160,36 @@ class DayKeeper(Service):
             yield delivery
             facts.position = delivery.offset + 1
 
-    def _store(self, tables: Iterable[TablePartition]) -> None:
-        acknowledged = self._producer.flush()
-        for table in tables:
-            table.store(acknowledged)
-
     def _answer(self, state: DayPartition, request: SummaryRequest) -> None:
-        if state.broken:
-            self._reply(SummaryReply(request.id, request.days[0], error=state.broken))
-        else:
-            registry = self._registry.as_of(request.cut, self.check)
-            views = {day: state.view_as_of(day, registry, request.cut) for day in request.days}
-            known = [view for view in views.values() if view and view.summary_token in request.known]
-            for view in known:
-                self._reply(_reply(request, view))
-            wanted = [day for day, view in views.items() if view not in known]
-            for result, is_new in self._pool.map(lambda day: state.result_as_of(day, registry, request.cut), wanted):
-                chunks = [] if result.view.summary_token in request.known else chunks_of(result.summary)
-                for index, chunk in enumerate(chunks or [b""]):
-                    self._reply(_reply(request, result.view, len(chunks), index, chunk))
-                if is_new and registry is self._registry.latest():
-                    self._keep(state, result)
+        error = state.broken
+        if not error:
+            try:
+                self._send_summaries(state, request)
+            except DayFaultError as fault:
+                error = str(fault)
+        if error:
+            self._reply(SummaryReply(request.id, request.days[0], error=error))
         self._producer.flush()
+
+    def _send_summaries(self, state: DayPartition, request: SummaryRequest) -> None:
+        registry = self._registry.as_of(request.cut, self.check)
+        views = {day: state.view_as_of(day, registry, request.cut) for day in request.days}
+        known = [view for view in views.values() if view and view.summary_token in request.known]
+        for view in known:
+            self._reply(_reply(request, view))
+        wanted = [day for day, view in views.items() if view not in known]
+        for result, is_new in self._pool.map(lambda day: state.result_as_of(day, registry, request.cut), wanted):
+            chunks = [] if result.view.summary_token in request.known else chunks_of(result.summary)
+            for index, chunk in enumerate(chunks or [b""]):
+                self._reply(_reply(request, result.view, len(chunks), index, chunk))
+            if is_new and registry is self._registry.latest():
+                self._upkeep.keep(state, result)
 
     def _reply(self, reply: SummaryReply) -> None:
         self._producer.send(self._topics.name(SUMMARIES), msgspec.msgpack.encode(reply), reply.request.encode(), 0)
-
-    def _keep(self, state: DayPartition, result: DayResult) -> None:
-        state.keep(result)
-        self._view.show(result)
-
-    def _keep_sums_up(self) -> bool:
-        """Works out up to two days. Says whether it did, as more may then be waiting."""
-        version = self._registry.version
-        if version is None:
-            return False
-        if version != self._registry_version:
-            self._registry_version = version
-            for state in self._owned.values():
-                state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
-        started = time.monotonic()
-        busy = started < self._busy_until or self._backlog() > _BUSY_ROWS
-        due = [] if busy and started < self._next_busy_update else self._due(started)
-        if due:
-            registry = self._registry.latest()
-            for (state, day), result in zip(
-                due, self._pool.map(lambda d: d[0].work_out(d[1], registry), due), strict=True
-            ):
-                self._keep(state, result)
-                self._updated[day] = time.monotonic()
-                if not busy and (writes := state.facts.merge_small_blocks(day)):
-                    state.facts.table.send(self._producer, {**writes, **state.facts.checkpoint()})
-                    self._store([state.facts.table])
-        if due or not busy:
-            spent = time.monotonic() - started
-            self._next_busy_update = time.monotonic() + max(spent / _SHARE_WHEN_BUSY, 5.0)
-        self._save_sums()
-        return self._report() or bool(due)
-
-    def _due(self, now: float) -> list[tuple[DayPartition, date]]:
-        """The stale days that have waited longest, the latest day first among equals."""
-        stale = [(since, -day.toordinal(), p, day) for p, s in self._owned.items() for day, since in s.stale.items()]
-        due: list[tuple[DayPartition, date]] = []
-        registry: Registry | None = None
-        # Days with new facts come before those that only a change in the registry has touched.
-        for _, _, partition, day in sorted(stale, key=lambda item: (self._has_no_new_facts(item[2], item[3]), item)):
-            state = self._owned[partition]
-            if len(due) < 2 and now - self._updated.get(day, 0) > _LEAST_BETWEEN_UPDATES:
-                registry = registry or self._registry.latest()
-                del state.stale[day]
-                if not state.is_current(day, registry):
-                    due.append((state, day))
-        return due
-
-    def _has_no_new_facts(self, partition: int, day: date) -> bool:
-        state = self._owned[partition]
-        view = state.views.get(day)
-        return view is not None and (view.basis.last_block, view.basis.rows) == state.facts.extent(day)
-
-    def _save_sums(self) -> None:
-        saved = []
-        for state in self._owned.values():
-            for result in state.results_to_save():
-                state.sums.table.send(self._producer, state.sums.writes(result))
-                saved.append(state.sums.table)
-        if saved:
-            self._store(saved)
-            metrics.STATE_WRITTEN.set(time.time())
-
-    def _report(self) -> bool:
-        """Tells the metrics and Redis where things stand. Says whether it gave Redis a day that it had lost."""
-        owned = self._owned
-        metrics.PENDING_DAYS.set(sum(len(state.stale) for state in owned.values()))
-        lost = self._view.next_lost(day for state in owned.values() for day in state.views)
-        for state in owned.values():
-            if lost in state.views:
-                self._view.show(state.kept_result(lost) or state.work_out(lost, self._registry.latest()))
-        self._view.settled = {} if lost else {p: s.facts.position for p, s in owned.items() if not s.stale}
-        if time.monotonic() > self._next_report:
-            self._next_report = time.monotonic() + 2
-            _report_completeness(view for state in owned.values() for view in state.views.values())
-        return lost is not None
 
 
 def _reply(request: SummaryRequest, view: DayView, chunks: int = 0, index: int = 0, chunk: bytes = b"") -> SummaryReply:
     return SummaryReply(
         request.id, view.day, view.summary_token, view.coverage, view.prices, view.spans, chunks, index, chunk
     )
-
-
-def _report_completeness(views: Iterable[DayView]) -> None:
-    months: dict[Month, list[tuple[int, int]]] = defaultdict(list)
-    for view in views:
-        months[Month.of(view.day)] += view.completeness.values()
-    metrics.COMPLETENESS.clear()
-    for month, counts in months.items():
-        present, expected = map(sum, zip(*counts, strict=True))
-        metrics.COMPLETENESS.labels(str(month)).set(present / expected if expected else 0)

@@ -40,6 +40,10 @@ class DayPartition:
     def is_current(self, day: date, registry: Registry) -> bool:
         return day in self.views and self.views[day].basis == self.basis(day, registry)
 
+    def has_new_facts(self, day: date) -> bool:
+        view = self.views.get(day)
+        return view is None or (view.basis.last_block, view.basis.rows) != self.facts.extent(day)
+
     def kept_result(self, day: date) -> DayResult | None:
         return self._unsaved[day].result if day in self._unsaved else self.sums.result(self.views[day])
 

@@ -1,5 +1,6 @@
 """What a worker derives from one day's blocks, in the form that is stored, shown and sent to the closer."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -50,7 +51,19 @@ class DayResult:
     sums: bytes
 
 
+class DayFaultError(Exception):
+    """A fault in Trueup that this day's facts bring out. A restart would meet it again, and stop all other days."""
+
+
 def day_result(day: date, blocks: Sequence[Block], registry: RegistryView, basis: Basis) -> DayResult:
+    try:
+        return _worked_out(day, blocks, registry, basis)
+    except (ArithmeticError, LookupError, ValueError, TypeError, AssertionError) as error:
+        logging.getLogger("trueup.days").exception("%s cannot be summed", day)
+        raise DayFaultError(f"a fault in Trueup keeps {day} from being summed: {error!r}") from error
+
+
+def _worked_out(day: date, blocks: Sequence[Block], registry: RegistryView, basis: Basis) -> DayResult:
     operating_day = OperatingDay(day, blocks, registry)
     summary = summarise(operating_day)
     packed, sums = pack(summary), pack(node_sums(operating_day, summary))

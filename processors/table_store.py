@@ -6,7 +6,7 @@ of Kafka for good. Here the changelog comes first, and RocksDB follows once the 
 
 import shutil
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import rocksdict
@@ -128,3 +128,10 @@ class TablePartition:
         except Exception as error:
             raise DamagedStateError(f"{self._tp.topic}/{self._tp.partition}: {error}") from error
         self._staged, self._sent = {}, 0
+
+
+def store_acknowledged(producer: AckedProducer, tables: Iterable[TablePartition]) -> None:
+    """Waits for the broker, and then writes to RocksDB what these tables have sent."""
+    acknowledged = producer.flush()
+    for table in tables:
+        table.store(acknowledged)
