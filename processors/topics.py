@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -48,6 +48,7 @@ INTERNALS = {
     SUMS: _Spec(_COMPACTED, wide=True),
     SUMMARIES: _Spec(_FOR_EVER | {"retention.ms": "3600000", "segment.ms": "3600000"}),
 }
+_NOT_YET = (KafkaError.COORDINATOR_LOAD_IN_PROGRESS, KafkaError.COORDINATOR_NOT_AVAILABLE, KafkaError.NOT_COORDINATOR)
 _INPUT_NAMES = list(INPUT_TOPICS)
 
 
@@ -173,7 +174,7 @@ class Topics:
     def committed(self, group: str) -> dict[Partition, tuple[int, str]]:
         """A group's offsets, each with its note."""
         request = [ConsumerGroupTopicPartitions(group)]
-        answer = self.admin.list_consumer_group_offsets(request, request_timeout=self.settings.connect_timeout)[group]
+        answer = self._ask_coordinator(self.admin.list_consumer_group_offsets, request, group)
         return {
             (tp.topic.removeprefix(self.settings.prefix), tp.partition): (tp.offset, tp.metadata or "")
             for tp in self._value(answer, f"read the offsets of group {group}").topic_partitions
@@ -181,9 +182,23 @@ class Topics:
         }
 
     def members(self, group: str) -> int:
-        answer = self.admin.describe_consumer_groups([group], request_timeout=self.settings.connect_timeout)[group]
+        answer = self._ask_coordinator(self.admin.describe_consumer_groups, [group], group)
         found = self._result(answer, f"describe group {group}", KafkaError.GROUP_ID_NOT_FOUND)
         return len(found.members) if found else 0
+
+    def _ask_coordinator(self, ask: Callable[..., Any], request: object, group: str) -> "Future[Any]":
+        """A broker that has just started needs a moment before it can speak for a group."""
+        deadline = time.monotonic() + 3 * self.settings.connect_timeout
+        while True:
+            answer: Future[Any] = ask(request, request_timeout=self.settings.connect_timeout)[group]
+            error = answer.exception()
+            if (
+                not isinstance(error, KafkaException)
+                or error.args[0].code() not in _NOT_YET
+                or time.monotonic() > deadline
+            ):
+                return answer
+            time.sleep(0.1)
 
     def _result(self, future: "Future[_T]", action: str, tolerated: int) -> _T | None:
         error = future.exception()

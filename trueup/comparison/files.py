@@ -91,7 +91,7 @@ def _delimited(source: Source, reading: Reading, renames: Mapping[str, str]) -> 
 
 
 def _worksheets(source: Source, occasion: Occasion) -> Iterator[Grid]:
-    from trueup.readers.workbook import _rows, worksheets
+    from trueup.readers.workbook import sheet_rows, worksheets
 
     with worksheets(source) as sheets:
         for sheet in sheets:
@@ -99,4 +99,4 @@ def _worksheets(source: Source, occasion: Occasion) -> Iterator[Grid]:
             reading.unit = "row"
             sheet.reset_dimensions()
             if sheet.sheet_state == "visible":
-                yield Grid(reading, _trimmed(reading, _rows(sheet, reading, 0)))
+                yield Grid(reading, _trimmed(reading, sheet_rows(sheet, reading, 0)))

@@ -59,19 +59,19 @@ def worksheet_table(sheet: Any, reading: Reading) -> Table | None:
     reading.unit = "row"
     # Some writers state a wrong size, and openpyxl would stop there.
     sheet.reset_dimensions()
-    header = find_header(reading, islice(_rows(sheet, reading, 0), limits.TITLE_ROWS + 1))
+    header = find_header(reading, islice(sheet_rows(sheet, reading, 0), limits.TITLE_ROWS + 1))
     if header is None:
         return None
     return Table(
-        reading, header, lambda places: batches_of(_rows(sheet, reading, header.line, len(header.written)), places)
+        reading, header, lambda places: batches_of(sheet_rows(sheet, reading, header.line, len(header.written)), places)
     )
 
 
 def is_empty(sheet: Any, reading: Reading) -> bool:
-    return next(_rows(sheet, reading, 0), None) is None
+    return next(sheet_rows(sheet, reading, 0), None) is None
 
 
-def _rows(sheet: Any, reading: Reading, after: int | None, width: int = 0) -> Iterator[Row]:
+def sheet_rows(sheet: Any, reading: Reading, after: int | None, width: int = 0) -> Iterator[Row]:
     with _refusing_damage(reading.name):
         for number, values in enumerate(sheet.iter_rows(values_only=True, max_col=width or None), 1):
             if number > limits.WORKBOOK_ROWS:
