@@ -1,7 +1,6 @@
 """One deployment under fire: workers with traps in them, a month that keeps changing, and the runs that are due."""
 
 import json
-import logging
 import random
 import sys
 import time
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 
 from confluent_kafka import TopicPartition
 
+from models.events import TOPIC_OF
 from processors import clients
 from processors.clients import KafkaUnavailableError
 from processors.intake import intake_progress
@@ -21,7 +21,7 @@ from tests.support.deployment import Deployment
 from tests.support.servers import wait_until
 from trueup.local.worker_process import READY
 
-PATIENCE = 240
+PATIENCE = 300
 _CLOSE_POINTS = ("cut", "summar", "transaction")
 
 
@@ -41,6 +41,7 @@ class Lane(Deployment):
         self._traps.mkdir(parents=True)
         self.env |= {"TRUEUP_SESSION_TIMEOUT": "3", "TRUEUP_LOG_LEVEL": "info"}
         self.env |= {"FAULT_TRAPS": str(self._traps), "FAULT_GUARD_OFF": guard_off}
+        self._producer = clients.AckedProducer(self.settings, delivery_timeout_ms=PATIENCE * 1000)
         self._answers = clients.consumer(self.settings, f"{prefix}scheduler")
         self._answers.assign([TopicPartition(self.topics.name("closes"), 0, 0)])
 
@@ -57,9 +58,6 @@ class Lane(Deployment):
     def __exit__(self, kind, error, trace):
         super().__exit__(kind, error, trace)
         self._answers.close()
-
-    def producer(self, **config):
-        return super().producer(logger=logging.getLogger("trueup.kafka"), **config)
 
     def wait(self, condition, what):
         """Kafka may be away meanwhile, and its topics may be missing."""
@@ -155,8 +153,14 @@ class Lane(Deployment):
 
     def change(self, events=None):
         events = events or self.month.revisions()
-        self.send(events)
+        self._publish((TOPIC_OF[event["type"]], event) for event in events)
         self.month.note(events)
+
+    def _publish(self, records):
+        """Under keys that mean nothing. It outwaits a broker that is slow or away."""
+        for number, (topic, event) in enumerate(records):
+            self._producer.send(self.topics.name(topic), json.dumps(event).encode(), b"%d" % number)
+        self._producer.flush()
 
     def trickle(self, until, what):
         """One small block after another for one day, as live traffic makes them."""
@@ -176,7 +180,7 @@ class Lane(Deployment):
     def ask(self):
         """As a scheduler asks: once. This very command must be answered, whatever happens."""
         self._command = uuid.uuid4().hex
-        self.send_raw("commands", json.dumps({"type": "close", "month": str(MONTH), "id": self._command}))
+        self._publish([("commands", {"type": "close", "month": str(MONTH), "id": self._command})])
 
     def answer(self):
         """To the close that is in flight, or else to a new one."""
