@@ -137,8 +137,8 @@ class AckedProducer:
             cause = reason(fatal) if isinstance(fatal, KafkaException) else "it has met a fatal error"
             raise KafkaUnavailableError(f"Kafka takes nothing more from this producer: {cause}") from None
         if self._failure:
-            topic, error = self._failure
-            raise KafkaUnavailableError(f"Kafka did not acknowledge a record for {topic}: {reason(error)}")
+            topic, refusal = self._failure
+            raise KafkaUnavailableError(f"Kafka did not acknowledge a record for {topic}: {reason(refusal)}")
         written, self._written = self._written, {}
         return written
 

@@ -40,7 +40,7 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
     except ValidationError as error:
         detail = error.errors(include_input=False)[0]
         cause = "there is no such setting" if detail["type"] == "extra_forbidden" else detail["msg"]
-        name = str(detail["loc"][0]) if detail["loc"] else None
+        name = str(detail["loc"][0]) if detail["loc"] else ""
         place = f"{given[name][1]}: {name}: " if name else "settings: "
         raise InputError(place + cause.removeprefix("Value error, ")) from None
 
