@@ -1,7 +1,7 @@
 """Exact decimals: reading, rounding and printing them. No binary float passes through here."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import ROUND_HALF_UP, Context, Decimal, InvalidOperation, localcontext
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -19,6 +19,7 @@ _CONTEXT = Context(prec=80, rounding=ROUND_HALF_UP)
 # Quotients are cut far below this place, so an exact half cent can arrive as 0.004999…9. Rounding here restores it.
 _GUARD = Decimal("1e-24")
 _STEPS = [Decimal(1).scaleb(-places) for places in range(25)]
+_EXPONENTS = [Decimal(-places) for places in range(64)]
 NUMBER_PATTERN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?"
 _NUMBER = re.compile(NUMBER_PATTERN)
 
@@ -70,6 +71,19 @@ def text(value: Decimal | None, places: int) -> str:
     return "" if value is None else format(round_to(value, places), "f")
 
 
+def texts(values: Iterable[Decimal | None], places: int) -> list[str | None]:
+    """`text` for many values, at a third of the cost. None stays None."""
+    quantize, step, zero = _CONTEXT.quantize, _STEPS[places], text(ZERO, places)
+    return [
+        None
+        if value is None
+        else f"{rounded:f}"
+        if value and (rounded := quantize(quantize(value, _GUARD), step))
+        else zero
+        for value in values
+    ]
+
+
 def plain(value: Decimal) -> str:
     """Every digit that matters, with no exponent and no trailing zeros."""
     return format(value.normalize(_CONTEXT), "f")
@@ -80,4 +94,4 @@ def to_scaled(value: Decimal, places: int) -> int:
 
 
 def from_scaled(value: int, places: int) -> Decimal:
-    return Decimal(value).scaleb(-places, _CONTEXT)
+    return _CONTEXT.scaleb(value, _EXPONENTS[places])

@@ -147,7 +147,7 @@ def _hourly_prices(
             **dict(zip(COMPONENTS, aggregate.prices, strict=True)),
             **more,
         }
-        texts = {key: [money.text(value, 6) or None for value in hourly] for key, hourly in series.items()}
+        texts = {key: money.texts(hourly, 6) for key, hourly in series.items()}
         return HourlyPrices(kind, name, hour_text(day.hours.start), texts)
 
     for residual in residuals:

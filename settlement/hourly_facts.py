@@ -17,11 +17,14 @@ _WORTH_REMEMBERING = 1000
 
 
 class Ids:
-    """A list of ids, ready to be looked up."""
+    """A list of ids, ready to be looked up. Lists that are parts of one `whole` share its look-up."""
 
-    def __init__(self, names: Iterable[str]) -> None:
+    def __init__(self, names: Iterable[str], whole: "Ids | None" = None) -> None:
         self.names = list(names)
         self.array = pa.array(self.names, pa.string())
+        self.part_of: tuple[Ids, Ints] | None = None
+        if whole is not None:
+            self.part_of = whole, pc.index_in(self.array, whole.array).to_numpy()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -56,9 +59,13 @@ class HourlyFacts:
     numbers: Ints
     conflicts: Mask
     _found: dict[Ids, Ints] = field(default_factory=dict)
+    _taken: dict[Ids, Series] = field(default_factory=dict)
 
     def find(self, ids: Ids) -> Ints:
         """Each id's row."""
+        if ids.part_of:
+            whole, places = ids.part_of
+            return self.find(whole)[places]
         if (rows := self._found.get(ids)) is None:
             rows = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
             if len(ids) > _WORTH_REMEMBERING:
@@ -66,7 +73,8 @@ class HourlyFacts:
         return rows
 
     def take(self, ids: Ids) -> Series:
-        return self.take_parts(ids, 1)[0]
+        """The feed's first number. The result may be shared, and is not to be changed."""
+        return self._taken[ids] if ids in self._taken else self.take_parts(ids, 1)[0]
 
     def take_parts(self, ids: Ids, parts: int) -> list[Series]:
         """The first `parts` of the feed's numbers."""
@@ -78,6 +86,8 @@ class HourlyFacts:
             if not present.all():
                 values[~present] = 0
             taken.append(Series(values, present))
+        if len(ids) > _WORTH_REMEMBERING:
+            self._taken[ids] = taken[0]
         return taken
 
     def strangers(self, code: str, known: Ids) -> Iterator[HourMark]:

@@ -1,5 +1,6 @@
 """A day's registry, arranged so that the hourly rules can work on whole arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from models.blocks import Ints
 from models.registry_events import Contract, Edc, Meter
 from settlement.hourly_facts import Ids
 from settlement.registry import RegistryView
+
+_NODE_ROLES = ("pnode", "interface")
 
 
 class Placement(NamedTuple):
@@ -38,32 +41,42 @@ class Territory:
 
 class Layout:
     def __init__(self, registry: RegistryView) -> None:
-        self.pnodes = Ids(registry.pnodes)
         self.edcs = Ids(registry.edcs)
         self.meters = Ids(registry.meters)
         self.all_contracts = Ids(registry.contracts)
         self.territories = _territories(registry)
-        self.load_buses = Ids(bus for territory in self.territories for bus in territory.buses)
-        self.load_bus_prices = Ids(map(registry.lmp_node, self.load_buses.names))
-        self.contracts = Ids(contract.id for territory in self.territories for contract in territory.contracts)
-        self.priced_nodes = Ids({registry.lmp_node(name) for name in registry.pnodes})
+        self.contracts = Ids((c.id for territory in self.territories for c in territory.contracts), self.all_contracts)
+
+        self._lmp_node = registry.lmp_node
+        at_meters = [getattr(m, role) for m in registry.meters.values() for role in m.needs() if role in _NODE_ROLES]
+        self.priced_nodes = set(map(registry.lmp_node, registry.pnodes))
+        self._nodes = Ids({*registry.pnodes, *self.priced_nodes, *at_meters})
+        self.pnodes = Ids(registry.pnodes, self._nodes)
+        self.load_buses = Ids((bus for territory in self.territories for bus in territory.buses), self._nodes)
+        self.load_bus_prices = self._prices_at(self.load_buses.names)
+        self.needed_prices = Ids({*self.load_bus_prices.names, *map(registry.lmp_node, at_meters)}, self._nodes)
+        self.transfers_at_bus = self._transfers(registry, ("pseudo_tie_import", "unit_export"), "pnode")
+        self.transfers_at_interface = self._transfers(
+            registry, ("dynamic_import", "dynamic_export", "unit_export"), "interface"
+        )
 
         generators = [(row, meter) for row, meter in enumerate(registry.meters.values()) if meter.kind == "generator"]
         estimated = {name for name, pnode in registry.pnodes.items() if pnode.kind == "generator"}
-        self.generator_buses = Ids(sorted(estimated | {str(meter.pnode) for _, meter in generators}))
-        self.generator_bus_prices = Ids(map(registry.lmp_node, self.generator_buses.names))
+        self.generator_buses = Ids(sorted(estimated | {str(meter.pnode) for _, meter in generators}), self._nodes)
+        self.generator_bus_prices = self._prices_at(self.generator_buses.names)
         self.is_generator_bus = np.array([name in estimated for name in self.generator_buses.names], bool)
         place = {name: row for row, name in enumerate(self.generator_buses.names)}
         self.generator_meter_rows = np.array([row for row, _ in generators], np.int64)
         self.generator_meter_buses = np.array([place[str(meter.pnode)] for _, meter in generators], np.int64)
-        named = (
-            getattr(meter, role)
-            for meter in registry.meters.values()
-            for role in ("pnode", "interface")
-            if role in meter.needs()
-        )
-        self.needed_prices = Ids({*self.load_bus_prices.names, *map(registry.lmp_node, named)})
-        self.energy_buses = Ids([*registry.load_buses, *estimated])
+        self.energy_buses = Ids([*registry.load_buses, *estimated], self._nodes)
+
+    def _prices_at(self, pnodes: Iterable[str]) -> Ids:
+        return Ids(map(self._lmp_node, pnodes), self._nodes)
+
+    def _transfers(self, registry: RegistryView, kinds: tuple[str, ...], role: str) -> tuple[Ids, Ids]:
+        """The meters of these kinds, and the nodes whose LMPs they are weighted at."""
+        meters = [meter for meter in registry.meters.values() if meter.kind in kinds]
+        return Ids((meter.id for meter in meters), self.meters), self._prices_at(getattr(m, role) for m in meters)
 
 
 @lru_cache(maxsize=4)

@@ -57,17 +57,36 @@ class TerritoryLoad:
         """The bus hours that have both MWh and an LMP. Only they enter an average."""
         return self.energy.present & self.lmps[TOTAL].present & self.counted
 
+    @cached_property
+    def priced_buses(self) -> Ints:
+        count: Ints = np.count_nonzero(self.priced, axis=0)
+        return count
+
+    @cached_property
+    def lacks_component(self) -> Mask:
+        """Components by hours: some priced bus does not have it."""
+        lacking = np.zeros((len(self.lmps), len(self.kept)), bool)
+        for component, lmp in enumerate(self.lmps):
+            if not lmp.present.all():
+                lacking[component] = (self.priced & ~lmp.present).any(axis=0)
+        return lacking
+
     @money.exact
     def as_load(self, sums: list[int], places: int) -> list[Decimal]:
         """Hourly sums over `bus_energy`, scaled and de-rated. They share one factor, so only the sums are divided."""
-        hours = zip(
-            sums, self.kept.tolist(), self.is_scaled, self.metered.values.tolist(), self.estimated.tolist(), strict=True
-        )
         return [
-            money.from_scaled(total * kept * metered, places + 12) / estimated
-            if scaled
-            else money.from_scaled(total * kept, places + 12)
-            for total, kept, scaled, metered, estimated in hours
+            money.from_scaled(total * numerator, places + 12) / denominator
+            for total, (numerator, denominator) in zip(sums, self._factors, strict=True)
+        ]
+
+    @cached_property
+    def _factors(self) -> list[tuple[int, Decimal]]:
+        """Each hour's metered over estimated load, times 1 − the loss factor."""
+        metered = np.where(self.is_scaled, self.metered.values, 1).tolist()
+        estimated = np.where(self.is_scaled, self.estimated, 1).tolist()
+        return [
+            (kept * top, Decimal(bottom))
+            for kept, top, bottom in zip(self.kept.tolist(), metered, estimated, strict=True)
         ]
 
     @cached_property
@@ -76,7 +95,7 @@ class TerritoryLoad:
 
     @cached_property
     def priced_load(self) -> list[Decimal]:
-        return self.as_load(self._priced_energy.sum(axis=0).tolist(), 6)
+        return self.edc_load if self.priced.all() else self.as_load(self._priced_energy.sum(axis=0).tolist(), 6)
 
     def cost(self, component: int = TOTAL) -> list[Decimal]:
         """Σ bus load × price for each hour."""

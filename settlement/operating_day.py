@@ -116,7 +116,7 @@ class OperatingDay:
         facts = self.facts(feed)
         if facts.conflicts.any():
             found = marks(f"conflict_{feed.event_type}", facts.ids.to_pylist(), facts.conflicts[:-1])
-            used = set(self.layout.priced_nodes.names) if feed is Feed.LMP else None
+            used = self.layout.priced_nodes if feed is Feed.LMP else None
             yield from (mark for mark in found if used is None or mark.subject in used)
 
     def _refused(self, feed: Feed) -> Iterator[HourMark]:

@@ -37,12 +37,12 @@ class AggregatePrice:
 @money.exact
 def zone_price(territories: Sequence[TerritoryLoad]) -> AggregatePrice:
     """The physical zone: all bus load of all its EDCs."""
-    mwh = [sum(hour, ZERO) for hour in zip(*(load.priced_load for load in territories), strict=True)]
-    costs = [
-        [sum(hour, ZERO) for hour in zip(*(load.cost(component) for load in territories), strict=True)]
-        for component in range(len(COMPONENTS))
-    ]
-    return _weighted(territories, mwh, costs)
+    costs = [_added([load.cost(component) for load in territories]) for component in range(len(COMPONENTS))]
+    return _weighted(territories, _added([load.priced_load for load in territories]), costs)
+
+
+def _added(series: list[list[Decimal]]) -> list[Decimal]:
+    return series[0] if len(series) == 1 else [sum(hour, ZERO) for hour in zip(*series, strict=True)]
 
 
 class ResidualLoad:
@@ -104,6 +104,8 @@ class ResidualLoad:
     def _less(self, nodal_kwh: Exact) -> AggregatePrice:
         """The territory's aggregate, less `nodal_kwh` (placements by hours) times each placement's share."""
         load = self.load
+        if not load.territory.placements:
+            return _weighted([load], load.priced_load, [load.cost(n) for n in range(len(COMPONENTS))])
         placed = nodal_kwh * self._shares * load.priced[self._buses]
 
         def without(totals: list[Decimal], nodal: Exact, places: int) -> list[Decimal]:
@@ -116,20 +118,22 @@ class ResidualLoad:
 
 def _weighted(territories: Sequence[TerritoryLoad], mwh: list[Decimal], costs: list[list[Decimal]]) -> AggregatePrice:
     """Cost over MWh. Where the weights add up to zero, the plain average of the buses."""
-    buses = sum(load.priced.sum(axis=0) for load in territories)
-    prices: list[Prices] = []
-    for component, cost in enumerate(costs):
-        lacking = sum((load.priced & ~load.lmps[component].present).any(axis=0) for load in territories)
-        hourly: Prices = []
-        for hour, (count, incomplete) in enumerate(zip(np.asarray(buses).tolist(), np.asarray(lacking), strict=True)):
-            if incomplete or not count:
-                hourly.append(None)
-            elif mwh[hour]:
-                hourly.append(cost[hour] / mwh[hour])
-            else:
-                plain = sum(int(load.lmps[component].values[load.priced[:, hour], hour].sum()) for load in territories)
-                hourly.append(money.from_scaled(plain, 6) / count)
-        prices.append(hourly)
+    buses = np.sum([load.priced_buses for load in territories], axis=0).tolist()
+    lacking = np.any([load.lacks_component for load in territories], axis=0).tolist()
+
+    def plain_average(component: int, hour: int) -> Decimal:
+        total = sum(int(load.lmps[component].values[load.priced[:, hour], hour].sum()) for load in territories)
+        return money.from_scaled(total, 6) / int(buses[hour])
+
+    prices: list[Prices] = [
+        [
+            None if incomplete or not count else amount / weight if weight else plain_average(component, hour)
+            for hour, (count, incomplete, amount, weight) in enumerate(
+                zip(buses, lacking[component], cost, mwh, strict=True)
+            )
+        ]
+        for component, cost in enumerate(costs)
+    ]
     return AggregatePrice(mwh, prices)
 
 

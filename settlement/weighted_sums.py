@@ -12,8 +12,6 @@ from settlement.hourly_facts import Ids, Series
 from settlement.operating_day import OperatingDay
 
 AverageKind = Literal["load", "generation", "transfer_bus", "transfer_interface"]
-_AT_BUS = ("pseudo_tie_import", "unit_export")
-_AT_INTERFACE = ("dynamic_import", "dynamic_export", "unit_export")
 
 
 class Weighting(NamedTuple):
@@ -46,13 +44,13 @@ def metered_generation(day: OperatingDay) -> Series:
     shape = (len(layout.generator_buses), len(day.hours))
     total, read = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
     np.add.at(total, layout.generator_meter_buses, readings.values)
-    np.add.at(read, layout.generator_meter_buses, readings.present)
+    np.add.at(read, layout.generator_meter_buses, readings.present.astype(np.int64))
     meters = np.bincount(layout.generator_meter_buses, minlength=shape[0])[:, None]
     return Series(total, (meters > 0) & (read == meters))
 
 
 def weighting(day: OperatingDay, kind: AverageKind) -> Weighting:
-    layout, registry = day.layout, day.registry
+    layout = day.layout
     if kind == "load":
         subjects, nodes = layout.load_buses, layout.load_bus_prices
         mwh = day.facts(Feed.BUS_ENERGY).take(subjects)
@@ -63,10 +61,7 @@ def weighting(day: OperatingDay, kind: AverageKind) -> Weighting:
         usable = estimated.present & layout.is_generator_bus[:, None]
         mwh = Series(np.where(metered.present, metered.values, estimated.values * usable), metered.present | usable)
     else:
-        at_bus = kind == "transfer_bus"
-        meters = [meter for meter in registry.meters.values() if meter.kind in (_AT_BUS if at_bus else _AT_INTERFACE)]
-        subjects = Ids(meter.id for meter in meters)
-        nodes = Ids(registry.lmp_node(str(meter.pnode if at_bus else meter.interface)) for meter in meters)
+        subjects, nodes = layout.transfers_at_bus if kind == "transfer_bus" else layout.transfers_at_interface
         mwh = day.facts(Feed.METER_READING).take(subjects)
     return Weighting(subjects, nodes, mwh, day.facts(Feed.LMP).take(nodes))
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, KafkaError, TopicPartition
+from confluent_kafka import Consumer, KafkaError
 from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, ResourcePatternType, ResourceType
 
 from processors.clients import AckedProducer, KafkaUnavailableError, client_config, connect
@@ -138,10 +138,7 @@ def test_a_role_cannot_write_outside_its_part(secured, role, topic):
 
 
 def test_billing_cannot_read_meter_data(secured):
-    billing = Consumer(client_config(secured.settings("billing")) | {"group.id": "billing"})
-    billing.assign([TopicPartition("trueup.readings", 0, 0)])
-    refusal = wait_until(lambda: billing.consume(1, 0.1), 60, "the refusal")[0].error()
-    billing.close()
+    refusal = connect(secured.settings("billing")).list_topics("trueup.readings", 30).topics["trueup.readings"].error
     assert refusal.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
 
 
