@@ -36,8 +36,8 @@ def test_deleting_the_internal_topics_under_a_worker_bills_nothing_again(lane):
     assert lane.verdict().is_clean
 
 
-def test_a_trimmed_changelog_refuses_a_close_until_a_rebuild(lane):
-    state_faults.changelog_trimmed(lane)
+def test_an_empty_disk_recovers_although_the_changelog_is_trimmed_to_its_end(lane):
+    state_faults.changelog_emptied(lane)
     assert lane.verdict().is_clean
 
 
