@@ -24,6 +24,8 @@ _PROGRAMS = _VENV / ("Scripts" if os.name == "nt" else "bin")
 _PYTHON = str(_PROGRAMS / ("python.exe" if os.name == "nt" else "python"))
 _STAMP = _VENV / "trueup-installed"
 _OLDEST_PYTHON = (3, 11)
+# Tests on real servers spend much of their time waiting, so three files run at once.
+_PYTEST = ["pytest", "--numprocesses=3", "--dist=loadfile"]
 _CHECKS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
 
 
@@ -43,7 +45,7 @@ def main(arguments):
     if command in ("test", "bench"):
         _set_up("local,dev")
         os.chdir(_ROOT)
-        return _become([_PYTHON, "-m", "pytest" if command == "test" else "benchmarks", *rest])
+        return _become([_PYTHON, "-m", *(_PYTEST if command == "test" else ["benchmarks"]), *rest])
     _set_up("local")
     return _become([_PYTHON, "-P", "-m", "trueup", *arguments])
 

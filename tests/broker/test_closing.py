@@ -328,3 +328,16 @@ def test_records_that_retention_removed_stop_a_rerun_and_a_rebuilt_close(deploym
 def test_a_close_with_no_worker_says_so_and_leaves_no_command(deployment):
     assert "no worker is running" in deployment.run("close", "2025-03", status=1).stderr
     assert deployment.read("commands") == []
+
+
+def test_with_the_runs_topic_gone_a_close_refuses_to_bill_again(deployment):
+    month = "2025-04"
+    worker = deployment.start_worker()
+    deployment.send([*REGISTRY, *hourly(month), correction(month, "10")])
+    deployment.close(month)
+    worker.stop()
+    deployment.topics.delete(["runs"])
+    deployment.start_worker()
+    answer = deployment.close(month)
+    assert (answer.outcome, len(deployment.read("charges"))) == ("failed", 2)
+    assert f"belongs to no run in {deployment.prefix}runs" in answer.error
