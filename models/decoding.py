@@ -13,8 +13,8 @@ from models.blocks import Block, Feed, Ints
 from models.events import INPUT_TOPICS, TOPIC_OF, BadRecordError, Event, parse_event
 from models.packing import pack_columns, pack_events
 
-# Loading the compiled scanner costs more than the models take over this many bytes.
-_WORTH_LOADING_THE_SCANNER = 2_000_000
+# The models take about as long over this many bytes as the compiled scanner takes to load.
+_bytes_until_the_scanner_pays = 2_000_000
 _TOPICS = list(INPUT_TOPICS)
 _FEEDS_ON_TOPIC = np.array(
     [sum(1 << feed for feed in Feed if TOPIC_OF.get(feed.event_type) == topic) for topic in _TOPICS]
@@ -76,7 +76,9 @@ def _join(records: Sequence[bytes]) -> tuple[bytes, Ints]:
 
 def _scan(text: bytes, bounds: Ints, feeds: Ints, sources: Ints, offsets: Ints) -> tuple[list[Block], Sequence[int]]:
     """The blocks of the records that the scanner vouches for, and the places of the rest."""
-    if len(text) < _WORTH_LOADING_THE_SCANNER and "models.scanner" not in sys.modules:
+    global _bytes_until_the_scanner_pays
+    _bytes_until_the_scanner_pays -= len(text)
+    if _bytes_until_the_scanner_pays > 0 and "models.scanner" not in sys.modules:
         return [], range(len(feeds))
     from models import scanner
 
