@@ -1,6 +1,7 @@
 """librdkafka clients, set up one way for every caller."""
 
 import logging
+from contextlib import suppress
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
@@ -95,6 +96,13 @@ def consumer(settings: Settings, group: str, **overrides: Any) -> Consumer:
     return Consumer(client_config(settings) | config | {key.replace("_", "."): v for key, v in overrides.items()})
 
 
+def look_up(client: Consumer | Producer, topic: str) -> None:
+    """Fetches a topic's metadata now. Left to itself, librdkafka may wait up to a second for its next look."""
+    # A failure shows again, with its cause, when the topic is used.
+    with suppress(KafkaException):
+        client.list_topics(topic, timeout=2)
+
+
 class AckedProducer:
     """Keeps each partition's order, and knows whether the broker has acknowledged everything."""
 
@@ -115,9 +123,13 @@ class AckedProducer:
             client_config(settings) | config | {k.replace("_", "."): v for k, v in overrides.items()}
         )
         self._failure: tuple[str | None, KafkaError] | None = None
+        self._topics: set[str] = set()
         self._written: dict[tuple[str, int], range] = {}
 
     def send(self, topic: str, value: bytes | None, key: bytes | None = None, partition: int = -1) -> None:
+        if topic not in self._topics:
+            self._topics.add(topic)
+            look_up(self.client, topic)
         while True:
             try:
                 return self.client.produce(topic, value, key, partition)

@@ -50,6 +50,7 @@ def request_close(
         expires_at=datetime.now(UTC) + timedelta(seconds=timeout),
     )
     with closing(clients.consumer(topics.settings, topics.reader_group, fetch_wait_max_ms=50)) as answers:
+        clients.look_up(answers, topics.name("closes"))
         answers.assign([TopicPartition(topics.name("closes"), 0, topics.ends(["closes"])["closes", 0])])
         producer = AckedProducer(topics.settings, enable_idempotence=False, acks="all")
         producer.send(topics.name("commands"), command.model_dump_json().encode(), str(month).encode(), 0)

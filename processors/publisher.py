@@ -23,8 +23,6 @@ class Publisher:
         self._producer = AckedProducer(topics.settings, transactional_id=identity, transaction_timeout_ms=60_000)
         try:
             self._producer.client.init_transactions(_SECONDS)
-            for topic in (*LINE_TOPICS, "runs", "closes", "aggregate_prices"):
-                self._producer.client.list_topics(topics.name(topic), _SECONDS)
         except KafkaException as error:
             raise KafkaUnavailableError(f"cannot become the publisher {identity}: {reason(error)}") from None
 

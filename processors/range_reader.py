@@ -27,6 +27,7 @@ class RangeReader:
         """`check` is called while waiting, and may raise to give up."""
         self._topics, self._check = topics, check
         self._consumer = clients.consumer(topics.settings, topics.reader_group, fetch_wait_max_ms=10)
+        self._looked_up: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -59,6 +60,9 @@ class RangeReader:
 
     def _read(self, spans: dict[Partition, tuple[int, int]]) -> Iterator[RecordBatch]:
         name = self._topics.name
+        for topic in {topic for topic, _ in spans} - self._looked_up:
+            clients.look_up(self._consumer, name(topic))
+            self._looked_up.add(topic)
         self._consumer.assign([TopicPartition(name(topic), p, first) for (topic, p), (first, _) in spans.items()])
         ends = {place: end for place, (_, end) in spans.items()}
         unread = set(spans)

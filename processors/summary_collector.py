@@ -68,6 +68,7 @@ class SummaryCollector:
 
     def collect(self, month: Month, cut: dict[Partition, int], check: Callable[[], None]) -> list[CollectedDay]:
         end = self._topics.ends([SUMMARIES])[SUMMARIES, 0]
+        clients.look_up(self._consumer, self._topics.name(SUMMARIES))
         self._consumer.assign([TopicPartition(self._topics.name(SUMMARIES), 0, end)])
         try:
             days = self._gather(month.days, {source_of(*place): offset for place, offset in cut.items()}, check)
