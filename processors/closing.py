@@ -113,11 +113,12 @@ class Closing:
                 for place, offset in first.items()
                 if offset
             ]
-        run, findings = record.runs[-1], []
-        for place, spans in flat(run.spans).items():
+        last = record.settled.result if record.settled else None
+        findings = []
+        for place, spans in flat((last if isinstance(last, RunCompleted) else record.runs[-1]).spans).items():
             if spans[0][0] < first.get(place, 0) or spans[-1][1] > (progress[place].end if place in progress else 0):
                 name = self._topics.source_name(source_of(*place))
-                message = f"records that run {run.run} was billed on are no longer in {name}, nor in the workers' state"
+                message = f"records that the last close used are no longer in {name}, nor in the workers' state"
                 if command.accept_lost_input:
                     findings.append(Finding("warning", "lost_input", name, message))
                 else:

@@ -120,7 +120,9 @@ class Intake(Service):
             self._uncommitted |= {place: end for place, end in batch.positions.items() if place in self._first}
             for (topic, _), offsets in batch.runs:
                 metrics.RECORDS.labels(self._topics.name(topic)).inc(len(offsets))
-            if gathering.is_full or not batch.is_full:
+            # A short batch in mid-backlog is only a pause in the fetching, and no reason to send small blocks.
+            more_is_waiting = batch.is_full or (batch.messages and self.backlog > gathering.records)
+            if gathering.is_full or not more_is_waiting:
                 return gathering
 
     def _send(self, gathering: Gathering) -> None:

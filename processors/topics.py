@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import NewTopic, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec, ResourceType  # type: ignore[attr-defined]
 
 from models.errors import TrueupError
 from models.events import INPUT_TOPICS
@@ -127,6 +127,17 @@ class Topics:
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.05)
+
+    def short_lived(self) -> list[str]:
+        """The topics that must keep every record, but were created otherwise. Empty if this user may not ask."""
+        kept = [topic for topic, spec in (INPUTS | OUTPUTS).items() if _FOR_EVER.items() <= spec.config.items()]
+        asked = [ConfigResource(ResourceType.TOPIC, self.name(topic)) for topic in kept]
+        answers = self.admin.describe_configs(asked, request_timeout=self.settings.connect_timeout)
+        return [
+            resource.name
+            for resource, answer in answers.items()
+            if not answer.exception() and any(answer.result()[key].value != _FOR_EVER[key] for key in _FOR_EVER)
+        ]
 
     def delete(self, topics: Iterable[str]) -> None:
         for name, deleted in self.admin.delete_topics([self.name(t) for t in topics], operation_timeout=30).items():

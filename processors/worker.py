@@ -7,7 +7,6 @@ import asyncio
 import gc
 import logging
 import signal
-import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -80,6 +79,9 @@ class Worker:
     async def _work(self, folder: StateFolder) -> None:
         topics = await asyncio.to_thread(ensure_all_topics, self._settings)
         epoch = await asyncio.to_thread(topics.epoch)
+        if short_lived := await asyncio.to_thread(topics.short_lived):
+            advice = "set cleanup.policy=delete, retention.ms=-1 and retention.bytes=-1"
+            _log.warning("%s will lose records that reruns and closes need: %s", ", ".join(short_lived), advice)
         app = DayApp(topics, epoch, folder.for_epoch(epoch, discard=self._discarded > 0))
         registry, view = RegistryFeed(topics), RedisWriter(self._settings, epoch)
         intake = Intake(topics, epoch)
@@ -88,7 +90,8 @@ class Worker:
         )
         self._joining = [intake, Closer(topics, epoch, registry)]
         self._app, self._services = app, [*self._joining, app.keeper, registry, view]
-        _tune_interpreter()
+        # What exists by now lives for good, and need not be walked by the garbage collector.
+        gc.freeze()
         for service in self._services:
             service.start()
         await asyncio.gather(app.start(), self._watch_services(app), self._watch_topics(topics, epoch))
@@ -144,11 +147,3 @@ class Worker:
             service.ask_to_stop()
         for service in self._services:
             service.join(deadline - time.monotonic())
-
-
-def _tune_interpreter() -> None:
-    # Each batch makes thousands of short-lived objects, none in a cycle. By default each would walk the heap.
-    gc.freeze()
-    gc.set_threshold(500_000, 10, 10)
-    # Threads give up the lock around each array operation, and should not wait 5 ms to get it back.
-    sys.setswitchinterval(0.001)

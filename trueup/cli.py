@@ -1,5 +1,6 @@
 """The `trueup` command. Each subcommand is imported only when it runs, so that the light ones start quickly."""
 
+import gc
 import importlib
 import sys
 
@@ -57,7 +58,15 @@ def _trueup() -> None:
     """
 
 
+def _tune_interpreter() -> None:
+    # A batch of records makes thousands of short-lived objects, none in a cycle. By default each would walk the heap.
+    gc.set_threshold(500_000, 10, 10)
+    # Threads give up the lock around each array operation, and should not wait 5 ms to get it back.
+    sys.setswitchinterval(0.001)
+
+
 def main() -> None:
+    _tune_interpreter()
     try:
         _trueup(prog_name="trueup")
     except TrueupError as error:

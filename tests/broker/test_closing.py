@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import ConfigResource
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
 from models.market_calendar import Month
 from models.outputs import AggregatePrices, Allocation, Charge, Reject, RunCompleted
@@ -323,6 +323,13 @@ def test_records_that_retention_removed_stop_a_rerun_and_a_rebuilt_close(deploym
     assert [cause.code for cause in deployment.close(month).result.causes] == ["lost_input"]
     deployment.send([correction(month, "10")])
     assert deployment.close(month, accept_lost_input=True).outcome == "unchanged"
+    assert deployment.close(month).outcome == "unchanged"
+
+
+def test_a_topic_that_was_created_to_expire_is_pointed_out(servers, prefix, tmp_path):
+    admin = AdminClient({"bootstrap.servers": servers.brokers})
+    admin.create_topics([NewTopic(f"{prefix}lmp", 2, config={"retention.ms": "86400000"})])[f"{prefix}lmp"].result()
+    assert Deployment(servers, prefix, tmp_path).topics.short_lived() == [f"{prefix}lmp"]
 
 
 def test_a_close_with_no_worker_says_so_and_leaves_no_command(deployment):
