@@ -30,6 +30,7 @@ def _itself(name: str) -> Callable[[dict[str, float]], float]:
 
 
 _INGEST, _RATE = "one-value ingest, s", "Trueup, events/s"
+_BESIDE_LISTS, _BESIDE_HARD = "one-value ingest beside lists, s", "one-value ingest beside hard input, s"
 TARGETS = [
     Target("One-value events, × Kafka Streams", _over(_RATE, "Kafka Streams, events/s"), at_least=2),
     Target("One-value events, × record-at-a-time Faust", _over(_RATE, "Faust, events/s"), at_least=100),
@@ -42,14 +43,14 @@ TARGETS = [
     Target("Peak memory of a worker, GB", _itself("worker peak, GB"), at_most=2),
     Target("Peak memory of settle, GB", _itself("settle peak, GB"), at_most=2),
     Target("Memory after 24 months, × after 3", _over("after 24 months, GB", "after 3 months, GB"), at_most=1.3),
-    Target("Ten times the data, × the time", _over(_INGEST, "a tenth's ingest, s"), at_most=12),
+    Target("Ten times the data, × the time", _over(_BESIDE_LISTS, "a tenth's ingest, s"), at_most=12),
     Target("Internal topics, × the one-value JSON", _over("internal topics, GB", "one-value JSON, GB"), at_most=0.5),
     Target("From an event to status at the live rate, p99, s", _itself("live p99, s"), at_most=2),
     Target("An idle worker, share of a core", _itself("idle, cores"), at_most=0.05),
     Target("Two workers: the larger share of CPU time", _itself("two workers, larger CPU share"), at_most=0.6),
     Target("Two workers: CPU time, × one's", _over("two workers, CPU s", "one-value ingest, CPU s"), at_most=1.2),
-    Target("Shuffled input, × the time", _over("shuffled ingest, s", _INGEST), at_most=2),
-    Target("One bad record in a hundred, × the time", _over("bad records ingest, s", _INGEST), at_most=2),
+    Target("Shuffled input, × the time", _over("shuffled ingest, s", _BESIDE_HARD), at_most=2),
+    Target("One bad record in a hundred, × the time", _over("bad records ingest, s", _BESIDE_HARD), at_most=2),
     Target("The slowest console page, s", _itself("slowest console page, s"), at_most=1),
 ]
 

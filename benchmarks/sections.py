@@ -1,25 +1,28 @@
-"""The benchmarks, one function for each. They share one broker, and each cleans up after itself."""
+"""The benchmarks, one function for each. They share one broker, and remove the topics that only they use."""
 
 import csv
 import hashlib
+import multiprocessing
 import shutil
 import time
-from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 
 from benchmarks import console_pages, live_rate
 from benchmarks.peers import runs as peers
 from benchmarks.peers.measurement import BusSums
 from benchmarks.report import Figures
-from benchmarks.rig import Ingest, System, peak_memory
+from benchmarks.rig import System, peak_memory
 from models.errors import TrueupError
 from models.market_calendar import Month
 from processors.close_request import request_close
 from processors.redis_view import RedisReader
 from processors.status import node_averages
-from trueup.generator import InventedMonth, Records
+from trueup.generator import InventedMonth
+from trueup.generator.sending import Sent
 from trueup.local import LocalStack
 from trueup.local.worker_process import READY
 from trueup.terminal import notice
@@ -51,6 +54,19 @@ class Bench:
     def tenth(self) -> float:
         return max(self.scale / 10, _SMALLEST_SCALE)
 
+    @cached_property
+    def plain(self) -> tuple[System, Sent]:
+        """The month in order, one value an event. Its topics stay for the whole run."""
+        system = self.system("values")
+        return system, system.load(self.month.records("values"))
+
+    def plain_ingest(self) -> float:
+        """Timed afresh beside each input that it is compared with, as a machine's speed can drift within minutes."""
+        system, _ = self.plain
+        system.forget_all_state()
+        with system.workers() as workers:
+            return system.ingest(workers).seconds
+
     def agree(self, way: str, digest: str) -> None:
         self.digests[way] = digest
         if len(set(self.digests.values())) > 1:
@@ -76,16 +92,15 @@ def _digest(folder: Path) -> str:
 
 def one_value(bench: Bench) -> None:
     """The peers, one worker, the closes, recovery, the live rate and two workers, all on the same topics."""
-    system, figures = bench.system("values"), bench.figures
-    sent = system.load(bench.month.records("values"))
+    (system, sent), figures = bench.plain, bench.figures
     figures["events"] = sent.records.total()
     figures["one-value JSON, GB"] = sum(sent.json_bytes.values()) / _GB
     peer_sums = _peers(bench, system) if bench.with_peers else {}
+    system.forget_all_state()
     with system.workers() as (worker,):
         ingest = system.ingest([worker])
         figures["one-value ingest, s"], figures["one-value ingest, CPU s"] = ingest.seconds, ingest.cpu_seconds[0]
         figures["Trueup, events/s"] = sent.records.total() / ingest.seconds
-        figures["one-value, values/s"] = sent.hourly_values.total() / ingest.seconds
         figures["close, s"], digest = _close(system)
         bench.agree("close, one value an event", digest)
         figures["internal topics, GB"] = system.internal_bytes() / _GB
@@ -106,8 +121,7 @@ def one_value(bench: Bench) -> None:
         system.catch_up()
         figures["idle, cores"] = live_rate.idle_cores(worker)
         system.command("close", _MONTH, "--preview", "--out", system.folder / "run-2")
-        pages = console_pages.measure([system.folder / "run-1", system.folder / "run-2"], system.settings)
-        _note_pages(figures, pages)
+        _time_pages(figures, system)
         figures["live p99, s"] = live_rate.latency_p99(system, _MONTH, 40 if bench.scale >= 1 else 15)
         bench.note_peak(worker.child.pid)
 
@@ -117,10 +131,13 @@ def one_value(bench: Bench) -> None:
     figures["two workers, s"], figures["two workers, CPU s"] = both.seconds, sum(both.cpu_seconds)
     figures["two workers, larger CPU share"] = max(both.cpu_seconds) / sum(both.cpu_seconds)
     figures["two workers, larger share of records"] = max(both.records) / sum(both.records)
-    system.remove()
 
 
-def _note_pages(figures: Figures, pages: dict[str, float]) -> None:
+def _time_pages(figures: Figures, system: System) -> None:
+    """In a process of its own, so that the console's gigabytes are gone before anything else is timed."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        folders = [system.folder / "run-1", system.folder / "run-2"]
+        pages = pool.submit(console_pages.measure, folders, system.settings).result()
     loads = {name: seconds for name, seconds in pages.items() if "load" in name.split(",")[0].split()}
     slowest = max(pages.keys() - loads.keys(), key=pages.__getitem__)
     notice(f"  the slowest console page: {slowest}")
@@ -148,42 +165,41 @@ def _compare_sums(system: System, peer: dict[str, BusSums]) -> None:
         notice(f"  Σ MWh·LMP and Σ MWh equal those of Kafka Streams, exactly, at all {len(ours):,} load buses")
 
 
-def _ingest_and_close(bench: Bench, name: str, records: Iterable[Records]) -> tuple[System, Ingest, int, str]:
-    system = bench.system(name)
-    sent = system.load(records)
+def _ingest_and_close(bench: Bench, name: str, system: System) -> str:
     with system.workers() as workers:
         ingest = system.ingest(workers)
+        bench.figures[f"{name} ingest, s"] = ingest.seconds
+        bench.figures[f"{name} ingest, CPU s"] = ingest.cpu_seconds[0]
         _, digest = _close(system)
         bench.note_peak(workers[0].child.pid)
-    return system, ingest, sent.hourly_values.total(), digest
+    return digest
 
 
-def lists(bench: Bench) -> None:
-    system, ingest, values, digest = _ingest_and_close(bench, "lists", bench.month.records("lists"))
-    bench.figures["lists ingest, s"], bench.figures["lists ingest, CPU s"] = ingest.seconds, ingest.cpu_seconds[0]
-    bench.figures["lists, values/s"] = values / ingest.seconds
-    bench.agree("close, lists", digest)
-    system.command("rerun", _MONTH, "--out", system.folder / "rerun")
-    bench.agree("rerun, lists", _digest(system.folder / "rerun"))
-    system.remove()
+def lists_and_tenth(bench: Bench) -> None:
+    lists, tenth, figures = bench.system("lists"), bench.system("tenth"), bench.figures
+    values = lists.load(bench.month.records("lists")).hourly_values.total()
+    tenth.load(InventedMonth(str(_MONTH), bench.tenth).records("values"))
+    plain_values = bench.plain[1].hourly_values.total()
+    _ingest_and_close(bench, "a tenth's", tenth)
+    figures["one-value ingest beside lists, s"] = seconds = bench.plain_ingest()
+    bench.agree("close, lists", _ingest_and_close(bench, "lists", lists))
+    figures["one-value, values/s"] = plain_values / seconds
+    figures["lists, values/s"] = values / figures["lists ingest, s"]
+    lists.command("rerun", _MONTH, "--out", lists.folder / "rerun")
+    bench.agree("rerun, lists", _digest(lists.folder / "rerun"))
+    lists.remove()
+    tenth.remove()
 
 
 def hard_input(bench: Bench) -> None:
-    kinds = {
-        "shuffled": bench.month.records("values", shuffled=True),
-        "bad records": bench.month.records("values", bad_share=0.01),
-    }
-    for name, records in kinds.items():
-        system, ingest, _, digest = _ingest_and_close(bench, name.replace(" ", "-"), records)
-        bench.figures[f"{name} ingest, s"] = ingest.seconds
-        bench.agree(f"close, {name}", digest)
-        system.remove()
-
-
-def tenth(bench: Bench) -> None:
-    system, ingest, _, _ = _ingest_and_close(bench, "tenth", InventedMonth(str(_MONTH), bench.tenth).records("values"))
-    bench.figures["a tenth's ingest, s"] = ingest.seconds
-    system.remove()
+    shuffled, bad = bench.system("shuffled"), bench.system("bad")
+    shuffled.load(bench.month.records("values", shuffled=True))
+    bad.load(bench.month.records("values", bad_share=0.01))
+    bench.agree("close, shuffled", _ingest_and_close(bench, "shuffled", shuffled))
+    bench.figures["one-value ingest beside hard input, s"] = bench.plain_ingest()
+    bench.agree("close, bad records", _ingest_and_close(bench, "bad records", bad))
+    shuffled.remove()
+    bad.remove()
 
 
 def files(bench: Bench) -> None:
@@ -230,4 +246,4 @@ def history(bench: Bench) -> None:
     system.remove()
 
 
-SECTIONS = {section.__name__: section for section in (one_value, lists, hard_input, tenth, files, history)}
+SECTIONS = {section.__name__: section for section in (one_value, lists_and_tenth, hard_input, files, history)}

@@ -3,7 +3,7 @@
 import queue
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from datetime import date
 from typing import NamedTuple
 
@@ -59,9 +59,8 @@ class DayKeeper(Service):
         self._open_table, self._rebuilt_already = open_table, rebuilt_already
         self._inbox: queue.SimpleQueue[Delivery | Ownership] = queue.SimpleQueue()
         self._producer = AckedProducer(topics.settings, compression_type="none")
-        self._pool = ThreadPoolExecutor(2, "sums")
         self._owned: dict[int, DayPartition] = {}
-        self._upkeep = SumsUpkeep(registry, view, self._producer, self._pool, backlog)
+        self._upkeep = SumsUpkeep(registry, view, self._producer, backlog)
 
     def deliver(self, delivery: Delivery) -> None:
         self._inbox.put(delivery)
@@ -178,7 +177,8 @@ class DayKeeper(Service):
         for view in known:
             self._reply(_reply(request, view))
         wanted = [day for day, view in views.items() if view not in known]
-        for result, is_new in self._pool.map(lambda day: state.result_as_of(day, registry, request.cut), wanted):
+        for day in wanted:
+            result, is_new = state.result_as_of(day, registry, request.cut)
             chunks = [] if result.view.summary_token in request.known else chunks_of(result.summary)
             for index, chunk in enumerate(chunks or [b""]):
                 self._reply(_reply(request, result.view, len(chunks), index, chunk))

@@ -3,7 +3,6 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor
 from contextlib import suppress
 from datetime import date
 
@@ -21,21 +20,16 @@ _BUSY_ROWS = 5000
 _BUSY_FOR = 0.15
 _SHARE_WHEN_BUSY = 0.03
 _LEAST_BETWEEN_UPDATES = 0.25
-_DAYS_AT_A_STEP = 4
+_DAYS_AT_A_STEP = 2
 
 Owned = Mapping[int, DayPartition]
 
 
 class SumsUpkeep:
     def __init__(
-        self,
-        registry: RegistryFeed,
-        view: RedisWriter,
-        producer: AckedProducer,
-        pool: Executor,
-        backlog: Callable[[], int],
+        self, registry: RegistryFeed, view: RedisWriter, producer: AckedProducer, backlog: Callable[[], int]
     ) -> None:
-        self._registry, self._view, self._producer, self._pool, self._backlog = registry, view, producer, pool, backlog
+        self._registry, self._view, self._producer, self._backlog = registry, view, producer, backlog
         self._registry_version: int | None = None
         self._busy_until = self._next_busy_update = self._next_report = 0.0
         self._updated: dict[date, float] = {}
@@ -89,11 +83,11 @@ class SumsUpkeep:
 
     def _work_out(self, due: list[tuple[DayPartition, date]], *, merge: bool) -> None:
         registry = self._registry.latest()
-        results = [self._pool.submit(state.work_out, day, registry) for state, day in due]
-        for (state, day), result in zip(due, results, strict=True):
+        # One day at a time. The work is mostly Python, so a second thread costs a third more and ends no sooner.
+        for state, day in due:
             # Such a fault is logged, and a close of the day's month fails with it.
             with suppress(DayFaultError):
-                self.keep(state, result.result())
+                self.keep(state, state.work_out(day, registry))
             self._updated[day] = time.monotonic()
         for state, day in due if merge else ():
             if writes := state.facts.merge_small_blocks(day):
