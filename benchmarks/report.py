@@ -1,6 +1,7 @@
 """The figures of one benchmark run, and the targets that they are held against."""
 
 import json
+import statistics
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -9,9 +10,24 @@ from trueup.terminal import notice, show_table
 
 
 class Figures(dict[str, float]):
+    """A figure that is measured several times is the median of its samples."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.samples: dict[str, list[float]] = {}
+
     def __setitem__(self, name: str, value: float) -> None:
         notice(f"  {name} = {value:,.3f}")
         super().__setitem__(name, value)
+
+    def sample(self, name: str, value: float) -> None:
+        notice(f"  {name} = {value:,.3f}")
+        self.samples.setdefault(name, []).append(value)
+        super().__setitem__(name, statistics.median(self.samples[name]))
+
+    def spread(self, name: str) -> str:
+        samples = self.samples.get(name, [])
+        return f"{_number(min(samples))} to {_number(max(samples))}" if len(samples) > 1 else ""
 
 
 class Target(NamedTuple):
@@ -29,7 +45,7 @@ def _itself(name: str) -> Callable[[dict[str, float]], float]:
     return lambda figures: figures[name]
 
 
-_INGEST, _RATE = "one-value ingest, s", "Trueup, events/s"
+_INGEST, _RATE = "one-value ingest before the closes, s", "Trueup, events/s"
 _BESIDE_LISTS, _BESIDE_HARD = "one-value ingest beside lists, s", "one-value ingest beside hard input, s"
 TARGETS = [
     Target("One-value events, × Kafka Streams", _over(_RATE, "Kafka Streams, events/s"), at_least=2),
@@ -48,15 +64,16 @@ TARGETS = [
     Target("From an event to status at the live rate, p99, s", _itself("live p99, s"), at_most=2),
     Target("An idle worker, share of a core", _itself("idle, cores"), at_most=0.05),
     Target("Two workers: the larger share of CPU time", _itself("two workers, larger CPU share"), at_most=0.6),
-    Target("Two workers: CPU time, × one's", _over("two workers, CPU s", "one-value ingest, CPU s"), at_most=1.2),
+    Target("Two workers: CPU time, × one's", _over("two workers, CPU s", "one worker, CPU s"), at_most=1.2),
     Target("Shuffled input, × the time", _over("shuffled ingest, s", _BESIDE_HARD), at_most=2),
     Target("One bad record in a hundred, × the time", _over("bad records ingest, s", _BESIDE_HARD), at_most=2),
     Target("The slowest console page, s", _itself("slowest console page, s"), at_most=1),
 ]
 
 
-def show(figures: dict[str, float]) -> None:
-    show_table("Figures", ("What", "Measured"), [(name, _number(value)) for name, value in figures.items()])
+def show(figures: Figures) -> None:
+    measured = [(name, _number(value), figures.spread(name)) for name, value in figures.items()]
+    show_table("Figures", ("What", "Measured", "Range"), measured)
     rows = []
     for target in TARGETS:
         wanted = f"≥ {target.at_least:.3g}" if target.at_least else f"≤ {target.at_most:.3g}"
@@ -82,9 +99,9 @@ def _number(value: float) -> str:
     )
 
 
-def save(figures: dict[str, float], folder: Path) -> None:
+def save(figures: Figures, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "figures.json").write_text(json.dumps(figures, indent=2) + "\n")
+    (folder / "figures.json").write_text(json.dumps({"figures": figures, "samples": figures.samples}, indent=2) + "\n")
     rates = {name.removesuffix(", events/s"): rate for name, rate in figures.items() if name.endswith(", events/s")}
     if rates:
         (folder / "throughput.svg").write_text(_chart(rates), "utf-8")

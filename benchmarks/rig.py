@@ -126,6 +126,11 @@ class System:
         ended = max(worker.metric("trueup_state_written_timestamp_seconds") for worker in workers)
         return Ingest(ended - started, cpu, [worker.metric("trueup_records_total") for worker in workers])
 
+    def ingest_afresh(self, workers: int = 1) -> Ingest:
+        self.forget_all_state()
+        with self.workers(workers) as running:
+            return self.ingest(running)
+
     def forget_local_state(self) -> None:
         shutil.rmtree(self.settings.data_dir, ignore_errors=True)
 

@@ -37,11 +37,13 @@ class Bench:
     stack: LocalStack
     scratch: Path
     scale: float
+    rounds: int
     java: str
     with_peers: bool
     figures: Figures = field(default_factory=Figures)
     # The digest of the month's statement, by the way it was reached.
     digests: dict[str, str] = field(default_factory=dict)
+    peer_sums: dict[str, BusSums] = field(default_factory=dict)
 
     def system(self, name: str) -> System:
         return System(self.stack, self.scratch, f"{name}.")
@@ -59,13 +61,6 @@ class Bench:
         """The month in order, one value an event. Its topics stay for the whole run."""
         system = self.system("values")
         return system, system.load(self.month.records("values"))
-
-    def plain_ingest(self) -> float:
-        """Timed afresh beside each input that it is compared with, as a machine's speed can drift within minutes."""
-        system, _ = self.plain
-        system.forget_all_state()
-        with system.workers() as workers:
-            return system.ingest(workers).seconds
 
     def agree(self, way: str, digest: str) -> None:
         self.digests[way] = digest
@@ -90,21 +85,42 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256((folder / "statement.csv").read_bytes()).hexdigest()
 
 
-def one_value(bench: Bench) -> None:
-    """The peers, one worker, the closes, recovery, the live rate and two workers, all on the same topics."""
+def race(bench: Bench) -> None:
+    """The peers, one worker and two, on the same topics. They take turns, so that all meet the same drift in speed."""
     (system, sent), figures = bench.plain, bench.figures
+    place = (bench.stack.brokers, system.settings.prefix, bench.scratch)
     figures["events"] = sent.records.total()
+    for _ in range(bench.rounds):
+        if bench.with_peers:
+            figures.sample("librdkafka reading only, events/s", peers.run_librdkafka_reader(*place).records_per_second)
+            figures.sample("aiokafka reading only, events/s", peers.run_aiokafka_reader(*place).records_per_second)
+            streams = peers.run_kafka_streams(*place, java=bench.java)
+            figures.sample("Kafka Streams, events/s", streams.records_per_second)
+            figures.sample("Kafka Streams, CPU s", streams.cpu_seconds)
+            bench.peer_sums = streams.bus_sums or {}
+            figures.sample("Faust, events/s", peers.run_faust(*place).records_per_second)
+        one = system.ingest_afresh()
+        figures.sample("Trueup, events/s", sent.records.total() / one.seconds)
+        figures.sample("one worker, s", one.seconds)
+        figures.sample("one worker, CPU s", one.cpu_seconds[0])
+        two = system.ingest_afresh(workers=2)
+        figures.sample("two workers, s", two.seconds)
+        figures.sample("two workers, CPU s", sum(two.cpu_seconds))
+        figures.sample("two workers, larger CPU share", max(two.cpu_seconds) / sum(two.cpu_seconds))
+        figures.sample("two workers, larger share of records", max(two.records) / sum(two.records))
+
+
+def closes(bench: Bench) -> None:
+    """One worker's month: the closes, a rerun, recovery, the console and the live rate."""
+    (system, sent), figures = bench.plain, bench.figures
     figures["one-value JSON, GB"] = sum(sent.json_bytes.values()) / _GB
-    peer_sums = _peers(bench, system) if bench.with_peers else {}
     system.forget_all_state()
     with system.workers() as (worker,):
-        ingest = system.ingest([worker])
-        figures["one-value ingest, s"], figures["one-value ingest, CPU s"] = ingest.seconds, ingest.cpu_seconds[0]
-        figures["Trueup, events/s"] = sent.records.total() / ingest.seconds
+        figures["one-value ingest before the closes, s"] = system.ingest([worker]).seconds
         figures["close, s"], digest = _close(system)
         bench.agree("close, one value an event", digest)
         figures["internal topics, GB"] = system.internal_bytes() / _GB
-        _compare_sums(system, peer_sums)
+        _compare_sums(system, bench.peer_sums)
         system.load(bench.month.more_corrections(min(100, max(5, round(1000 * bench.scale)))))
         system.catch_up()
         figures["close again, s"], _ = _close(system)
@@ -125,13 +141,6 @@ def one_value(bench: Bench) -> None:
         figures["live p99, s"] = live_rate.latency_p99(system, _MONTH, 40 if bench.scale >= 1 else 15)
         bench.note_peak(worker.child.pid)
 
-    system.forget_all_state()
-    with system.workers(2) as workers:
-        both = system.ingest(workers)
-    figures["two workers, s"], figures["two workers, CPU s"] = both.seconds, sum(both.cpu_seconds)
-    figures["two workers, larger CPU share"] = max(both.cpu_seconds) / sum(both.cpu_seconds)
-    figures["two workers, larger share of records"] = max(both.records) / sum(both.records)
-
 
 def _time_pages(figures: Figures, system: System) -> None:
     """In a process of its own, so that the console's gigabytes are gone before anything else is timed."""
@@ -145,17 +154,6 @@ def _time_pages(figures: Figures, system: System) -> None:
     figures["console, loading a run once, s"] = max(loads.values())
 
 
-def _peers(bench: Bench, system: System) -> dict[str, BusSums]:
-    place = (bench.stack.brokers, system.settings.prefix, bench.scratch)
-    bench.figures["librdkafka reading only, events/s"] = peers.run_librdkafka_reader(*place).records_per_second
-    bench.figures["aiokafka reading only, events/s"] = peers.run_aiokafka_reader(*place).records_per_second
-    bench.figures["Faust, events/s"] = peers.run_faust(*place).records_per_second
-    streams = peers.run_kafka_streams(*place, java=bench.java)
-    bench.figures["Kafka Streams, events/s"] = streams.records_per_second
-    bench.figures["Kafka Streams, CPU s"] = streams.cpu_seconds
-    return streams.bus_sums or {}
-
-
 def _compare_sums(system: System, peer: dict[str, BusSums]) -> None:
     if peer:
         averages = node_averages(RedisReader(system.settings).node_sums(_MONTH).values())
@@ -166,24 +164,24 @@ def _compare_sums(system: System, peer: dict[str, BusSums]) -> None:
 
 
 def _ingest_and_close(bench: Bench, name: str, system: System) -> str:
+    system.forget_all_state()
     with system.workers() as workers:
-        ingest = system.ingest(workers)
-        bench.figures[f"{name} ingest, s"] = ingest.seconds
-        bench.figures[f"{name} ingest, CPU s"] = ingest.cpu_seconds[0]
+        bench.figures.sample(f"{name} ingest, s", system.ingest(workers).seconds)
         _, digest = _close(system)
         bench.note_peak(workers[0].child.pid)
     return digest
 
 
 def lists_and_tenth(bench: Bench) -> None:
-    lists, tenth, figures = bench.system("lists"), bench.system("tenth"), bench.figures
+    (plain, sent), figures = bench.plain, bench.figures
+    lists, tenth = bench.system("lists"), bench.system("tenth")
     values = lists.load(bench.month.records("lists")).hourly_values.total()
     tenth.load(InventedMonth(str(_MONTH), bench.tenth).records("values"))
-    plain_values = bench.plain[1].hourly_values.total()
-    _ingest_and_close(bench, "a tenth's", tenth)
-    figures["one-value ingest beside lists, s"] = seconds = bench.plain_ingest()
-    bench.agree("close, lists", _ingest_and_close(bench, "lists", lists))
-    figures["one-value, values/s"] = plain_values / seconds
+    for _ in range(bench.rounds):
+        figures.sample("a tenth's ingest, s", tenth.ingest_afresh().seconds)
+        figures.sample("one-value ingest beside lists, s", plain.ingest_afresh().seconds)
+        bench.agree("close, lists", _ingest_and_close(bench, "lists", lists))
+    figures["one-value, values/s"] = sent.hourly_values.total() / figures["one-value ingest beside lists, s"]
     figures["lists, values/s"] = values / figures["lists ingest, s"]
     lists.command("rerun", _MONTH, "--out", lists.folder / "rerun")
     bench.agree("rerun, lists", _digest(lists.folder / "rerun"))
@@ -196,7 +194,7 @@ def hard_input(bench: Bench) -> None:
     shuffled.load(bench.month.records("values", shuffled=True))
     bad.load(bench.month.records("values", bad_share=0.01))
     bench.agree("close, shuffled", _ingest_and_close(bench, "shuffled", shuffled))
-    bench.figures["one-value ingest beside hard input, s"] = bench.plain_ingest()
+    bench.figures["one-value ingest beside hard input, s"] = bench.plain[0].ingest_afresh().seconds
     bench.agree("close, bad records", _ingest_and_close(bench, "bad records", bad))
     shuffled.remove()
     bad.remove()
@@ -246,4 +244,4 @@ def history(bench: Bench) -> None:
     system.remove()
 
 
-SECTIONS = {section.__name__: section for section in (one_value, lists_and_tenth, hard_input, files, history)}
+SECTIONS = {section.__name__: section for section in (race, closes, lists_and_tenth, hard_input, files, history)}
