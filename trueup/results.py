@@ -11,7 +11,7 @@ from models.outputs import Change
 from settlement.close import Settlement
 from settlement.findings import SEVERITIES, Finding
 from settlement.line_items import LINE_ITEMS
-from trueup.terminal import figure, say, show_table
+from trueup.terminal import counted, figure, say, show_table
 
 _MOST_ROWS = 20
 _MOST_OF_A_CODE = 5
@@ -92,9 +92,7 @@ def show_changes(title: str, changes: Sequence[Change], count: int) -> None:
 
 def blocked(month: Month, counts: Mapping[str, int]) -> CloseBlockedError:
     causes = counts.get("block", 0)
-    return CloseBlockedError(
-        f"{month} is blocked by {causes:,} cause{'' if causes == 1 else 's'}, and nothing is billed"
-    )
+    return CloseBlockedError(f"{month} is blocked by {counted(causes, 'cause')}, and nothing is billed")
 
 
 def _say_more(count: int, what: str) -> None:

@@ -56,6 +56,10 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
         say("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def figure(number: Decimal | str) -> str:
     """A printed decimal with thousands separators."""
     return f"{Decimal(number):,f}" if number != "" else ""

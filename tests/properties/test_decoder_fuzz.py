@@ -1,4 +1,4 @@
-"""The decoder over valid, mutated, truncated and random records. TRUEUP_TEST_BATCHES=2000 makes it a long session."""
+"""The decoder over valid, mutated, truncated and random records. TRUEUP_TEST_BATCHES=2000 makes it a long run."""
 
 import os
 import random

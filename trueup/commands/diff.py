@@ -13,7 +13,7 @@ from trueup.differences import ChangePage, Differences, LineChange, RevisedFact,
 from trueup.differences.records import FORMAT_VERSION
 from trueup.explain.text import fact_name, standing_text
 from trueup.run_sources import json_option, named_run
-from trueup.terminal import figure, progress, say, show_table
+from trueup.terminal import counted, figure, progress, say, show_table
 
 _LINES_SHOWN = 20
 _COLUMNS = [name for name in LineChange.model_fields if name != "revised"]
@@ -121,7 +121,7 @@ def _show_facts(page: ChangePage) -> None:
     groups: dict[str, list[str]] = {}
     for number, change in enumerate(page.changes, page.offset + 1):
         total, facts = (change.revised.total, change.revised.facts) if change.revised else (0, [])
-        lines = [f"{total:,} revised fact{'' if total == 1 else 's'}"]
+        lines = [counted(total, "revised fact")]
         lines[0] += f", the first {len(facts)}" if 0 < len(facts) < total else ""
         for fact in facts:
             lines.append(f"    {_name(fact)}")

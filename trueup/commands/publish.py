@@ -8,7 +8,7 @@ from processors.settings import Settings
 from trueup.configuration import with_server_settings
 from trueup.publishing import publish
 from trueup.readers.options import ReadOptions, with_read_options
-from trueup.terminal import progress, say, show_table
+from trueup.terminal import counted, progress, say, show_table
 
 
 @click.command()
@@ -34,4 +34,5 @@ def command(paths: tuple[Path, ...], read_options: ReadOptions, settings: Settin
     if unversioned := sum(file.values for file in publication.files if file.unversioned):
         say(f"{unversioned:,} values have no version of their own: they replace any published or submitted earlier.")
     topics = ", ".join(f"{topic} ({count:,})" for topic, count in publication.topics.items())
-    say(f"Sent {publication.values:,} values in {publication.events:,} events{f' to {topics}' if topics else ''}.")
+    sent = f"Sent {counted(publication.values, 'value')} in {counted(publication.events, 'event')}"
+    say(f"{sent} to {topics}." if topics else f"{sent}.")

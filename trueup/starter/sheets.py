@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from decimal import Decimal
 
-from models.market_calendar import EASTERN, ONE_DAY, Month, hour_text, start_of
+from models.market_calendar import EASTERN, ONE_DAY, Month, hour_text, hours_of, start_of
 
 Cell = str | int | Decimal
 Rows = list[Sequence[Cell]]
@@ -101,7 +101,7 @@ def _monthly(month: Month) -> Sheets:
         ],
         "load_reconciliations": [
             ("contract", "start", "kwh", "submitted_at", "revision"),
-            *(("C1", hour_text(hour), 1250, reconciled, 1) for hour in month.hours[228:234]),
+            *(("C1", hour_text(hour), 1250, reconciled, 1) for hour in hours_of(month.days[9])),
         ],
         "billing_rates": [
             ("service", "area", "day", "rate", "revision"),
