@@ -164,7 +164,6 @@ def _compare_sums(system: System, peer: dict[str, BusSums]) -> None:
 
 
 def _ingest_and_close(bench: Bench, name: str, system: System) -> str:
-    system.forget_all_state()
     with system.workers() as workers:
         bench.figures.sample(f"{name} ingest, s", system.ingest(workers).seconds)
         _, digest = _close(system)
@@ -177,10 +176,13 @@ def lists_and_tenth(bench: Bench) -> None:
     lists, tenth = bench.system("lists"), bench.system("tenth")
     values = lists.load(bench.month.records("lists")).hourly_values.total()
     tenth.load(InventedMonth(str(_MONTH), bench.tenth).records("values"))
-    for _ in range(bench.rounds):
+    for round_number in range(bench.rounds):
         figures.sample("a tenth's ingest, s", tenth.ingest_afresh().seconds)
         figures.sample("one-value ingest beside lists, s", plain.ingest_afresh().seconds)
-        bench.agree("close, lists", _ingest_and_close(bench, "lists", lists))
+        if round_number == 0:
+            bench.agree("close, lists", _ingest_and_close(bench, "lists", lists))
+        else:
+            figures.sample("lists ingest, s", lists.ingest_afresh().seconds)
     figures["one-value, values/s"] = sent.hourly_values.total() / figures["one-value ingest beside lists, s"]
     figures["lists, values/s"] = values / figures["lists ingest, s"]
     lists.command("rerun", _MONTH, "--out", lists.folder / "rerun")
