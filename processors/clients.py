@@ -1,6 +1,7 @@
 """librdkafka clients, set up one way for every caller."""
 
 import logging
+import ssl
 from contextlib import suppress
 from typing import Any
 
@@ -43,6 +44,16 @@ def client_config(settings: Settings) -> dict[str, Any]:
         config["sasl.password"] = settings.sasl_password.get_secret_value()
     files = {"ca": settings.ssl_ca_file, "certificate": settings.ssl_cert_file, "key": settings.ssl_key_file}
     return config | {f"ssl.{name}.location": str(path) for name, path in files.items() if path}
+
+
+def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    """The same TLS settings, for aiokafka."""
+    if not settings.uses_tls:
+        return None
+    context = ssl.create_default_context(cafile=settings.ssl_ca_file)
+    if settings.ssl_cert_file:
+        context.load_cert_chain(settings.ssl_cert_file, settings.ssl_key_file)
+    return context
 
 
 def connect(settings: Settings) -> AdminClient:

@@ -1,7 +1,6 @@
 """The Faust app: the day agent, its two tables, and their recovery from the changelogs."""
 
 import asyncio
-import ssl
 import time
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +12,7 @@ from faust import stores
 from faust.types import TP
 
 from processors import metrics
+from processors.clients import tls_context
 from processors.day_keeper import DayKeeper, Delivery
 from processors.settings import Settings
 from processors.table_store import BlockStore, TablePartition
@@ -127,11 +127,7 @@ class DayApp(faust.App):
 
 
 def _credentials(settings: Settings) -> Any:
-    context = None
-    if settings.uses_tls:
-        context = ssl.create_default_context(cafile=settings.ssl_ca_file)
-        if settings.ssl_cert_file:
-            context.load_cert_chain(settings.ssl_cert_file, settings.ssl_key_file)
+    context = tls_context(settings)
     if settings.uses_sasl and settings.sasl_password:
         return faust.SASLCredentials(
             username=settings.sasl_username,

@@ -2,18 +2,19 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec, ResourceType  # type: ignore[attr-defined]
 
 from models.errors import TrueupError
 from models.events import INPUT_TOPICS
 from models.outputs import Offsets
 from processors.clients import LARGEST_MESSAGE, KafkaUnavailableError, connect, reason
+from processors.groups import Groups
 from processors.settings import Settings
 
 _T = TypeVar("_T")
@@ -48,7 +49,6 @@ INTERNALS = {
     SUMS: _Spec(_COMPACTED, wide=True),
     SUMMARIES: _Spec(_FOR_EVER | {"retention.ms": "3600000", "segment.ms": "3600000"}),
 }
-_NOT_YET = (KafkaError.COORDINATOR_LOAD_IN_PROGRESS, KafkaError.COORDINATOR_NOT_AVAILABLE, KafkaError.NOT_COORDINATOR)
 _INPUT_NAMES = list(INPUT_TOPICS)
 
 
@@ -71,6 +71,7 @@ class Topics:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.admin = connect(settings)
+        self._groups = Groups(settings)
         self.intake_group = f"{settings.prefix}intake"
         self.closer_group = f"{settings.prefix}closer"
         self.reader_group = f"{settings.prefix}reader"
@@ -184,32 +185,11 @@ class Topics:
 
     def committed(self, group: str) -> dict[Partition, tuple[int, str]]:
         """A group's offsets, each with its note."""
-        request = [ConsumerGroupTopicPartitions(group)]
-        answer = self._ask_coordinator(self.admin.list_consumer_group_offsets, request, group)
-        return {
-            (tp.topic.removeprefix(self.settings.prefix), tp.partition): (tp.offset, tp.metadata or "")
-            for tp in self._value(answer, f"read the offsets of group {group}").topic_partitions
-            if tp.offset >= 0
-        }
+        offsets = self._groups.offsets(group).items()
+        return {(topic.removeprefix(self.settings.prefix), partition): noted for (topic, partition), noted in offsets}
 
     def members(self, group: str) -> int:
-        answer = self._ask_coordinator(self.admin.describe_consumer_groups, [group], group)
-        found = self._result(answer, f"describe group {group}", KafkaError.GROUP_ID_NOT_FOUND)
-        return len(found.members) if found else 0
-
-    def _ask_coordinator(self, ask: Callable[..., Any], request: object, group: str) -> "Future[Any]":
-        """A broker that has just started needs a moment before it can speak for a group."""
-        deadline = time.monotonic() + 3 * self.settings.connect_timeout
-        while True:
-            answer: Future[Any] = ask(request, request_timeout=self.settings.connect_timeout)[group]
-            error = answer.exception()
-            if (
-                not isinstance(error, KafkaException)
-                or error.args[0].code() not in _NOT_YET
-                or time.monotonic() > deadline
-            ):
-                return answer
-            time.sleep(0.1)
+        return self._groups.members(group)
 
     def _result(self, future: "Future[_T]", action: str, tolerated: int) -> _T | None:
         error = future.exception()

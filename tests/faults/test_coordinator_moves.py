@@ -1,0 +1,49 @@
+from contextlib import closing, suppress
+
+from confluent_kafka import ElectionType, KafkaException, TopicPartition
+
+from processors import clients
+from processors.settings import Settings
+from processors.topics import ensure_input_topics
+from tests.faults.lane import PATIENCE
+from tests.support.servers import require_local_stack, wait_until
+from trueup.local import LocalKafka
+
+OFFSETS = "__consumer_offsets"
+
+
+def test_a_group_is_followed_to_another_broker_and_back_while_that_one_lives(tmp_path):
+    require_local_stack()
+    with LocalKafka(tmp_path / "kafka", brokers=3) as kafka:
+        topics = ensure_input_topics(Settings(brokers=kafka.brokers, connect_timeout=30))
+        with closing(clients.consumer(topics.settings, "group")) as consumer:
+
+            def commit():
+                with suppress(KafkaException):
+                    return consumer.commit(
+                        offsets=[TopicPartition(topics.name("lmp"), 0, 7, "note")], asynchronous=False
+                    )
+
+            wait_until(commit, PATIENCE, "a commit")
+
+        def partition():
+            (only,) = topics.admin.list_topics(timeout=PATIENCE).topics[OFFSETS].partitions.values()
+            return only
+
+        def answers():
+            return topics.members("group"), topics.committed("group")
+
+        expected, first = (0, {("lmp", 0): (7, "note")}), partition().leader
+        assert answers() == expected
+        kafka.kill_broker(first)
+        assert answers() == expected
+
+        kafka.start_broker(first)
+
+        def is_back():
+            with suppress(KafkaException):
+                topics.admin.elect_leaders(ElectionType.PREFERRED, [TopicPartition(OFFSETS, 0)]).result()
+            return partition().leader == first
+
+        wait_until(is_back, PATIENCE, "the first coordinator to take the group back")
+        assert all(answers() == expected for _ in range(200))
