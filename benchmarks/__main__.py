@@ -10,7 +10,7 @@ from benchmarks.sections import SECTIONS, Bench
 from models.errors import TrueupError
 from trueup.local import LocalStack
 from trueup.local.worker_process import interrupted_by_sigterm
-from trueup.terminal import notice, say
+from trueup.printing.terminal import notice, say
 
 
 @click.command()

@@ -13,7 +13,7 @@ import orjson
 from models.errors import TrueupError
 from processors.settings import Settings
 from trueup.console.server import serving
-from trueup.terminal import show_table
+from trueup.printing.terminal import show_table
 
 _LONGEST_LOAD = 1800
 _ITEMS = ("meter_correction", "meter_correction_allocation", "recon_congestion", "psi_2d")

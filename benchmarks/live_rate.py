@@ -6,8 +6,8 @@ import orjson
 
 from benchmarks.rig import RunningWorker, System
 from models.market_calendar import Month, hour_text, hours_of
-from processors.clients import AckedProducer
-from processors.redis_view import RedisReader
+from processors.kafka.clients import AckedProducer
+from processors.view.redis_view import RedisReader
 
 # About 700,000 values a day.
 _EVENTS_A_SECOND = 8

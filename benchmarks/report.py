@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from trueup.terminal import notice, show_table
+from trueup.printing.terminal import notice, show_table
 
 
 class Figures(dict[str, float]):

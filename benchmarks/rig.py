@@ -16,10 +16,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import SecretStr
 
 from models.errors import TrueupError
-from processors.redis_view import RedisReader
+from processors.kafka.topics import INPUTS, INTERNALS, OUTPUTS, ensure_all_topics
 from processors.settings import Settings
-from processors.status import is_caught_up, read_pipeline
-from processors.topics import INPUTS, INTERNALS, OUTPUTS, ensure_all_topics
+from processors.view.redis_view import RedisReader
+from processors.view.status import is_caught_up, read_pipeline
 from trueup.generator import Records
 from trueup.generator.sending import Sent, send_records
 from trueup.local import LocalStack, free_port

@@ -18,14 +18,14 @@ from benchmarks.report import Figures
 from benchmarks.rig import System, peak_memory
 from models.errors import TrueupError
 from models.market_calendar import Month
-from processors.close_request import request_close
-from processors.redis_view import RedisReader
-from processors.status import node_averages
+from processors.close.request import request_close
+from processors.view.redis_view import RedisReader
+from processors.view.status import node_averages
 from trueup.generator import InventedMonth
 from trueup.generator.sending import Sent
 from trueup.local import LocalStack
 from trueup.local.worker_process import READY
-from trueup.terminal import notice
+from trueup.printing.terminal import notice
 
 _MONTH = Month(2025, 11)
 _GB = 1e9

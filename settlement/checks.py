@@ -6,11 +6,13 @@ from decimal import Decimal
 from models import money
 from models.market_calendar import Month
 from models.money import ZERO
-from settlement import allocations, deadlines, meter_corrections
+from settlement import deadlines
+from settlement.facts.registry import Registry
 from settlement.findings import Finding, HourMark, Severity, gap
-from settlement.load_reconciliation import TerritoryLines
+from settlement.meter_corrections import allocations
+from settlement.meter_corrections import corrections as meter_corrections
 from settlement.month_totals import MonthTotals
-from settlement.registry import Registry
+from settlement.reconciliation.lines import TerritoryLines
 from settlement.statement import Statement
 
 _GAPS = {

@@ -12,16 +12,29 @@ from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import RuleSettings
 from settlement import checks
-from settlement.allocations import Allocations, allocate
-from settlement.averages import REGION, Average, Averages, findings_behind, monthly_averages, plain_average_warning
-from settlement.day_summary import DaySummary, summarise
+from settlement.arrays.day_summary import DaySummary, summarise
+from settlement.facts.operating_day import OperatingDay
+from settlement.facts.registry import Registry
 from settlement.findings import Finding, in_order
-from settlement.load_reconciliation import TerritoryLines, reconcile
-from settlement.meter_corrections import Correction, PricedCorrection, admitted_corrections, price_terms, priced
+from settlement.meter_corrections.allocations import Allocations, allocate
+from settlement.meter_corrections.corrections import (
+    Correction,
+    PricedCorrection,
+    admitted_corrections,
+    price_terms,
+    priced,
+)
 from settlement.month_totals import MonthTotals
-from settlement.operating_day import OperatingDay
-from settlement.registry import Registry
-from settlement.schedule_9 import Schedule9, schedule_9
+from settlement.prices.averages import (
+    REGION,
+    Average,
+    Averages,
+    findings_behind,
+    monthly_averages,
+    plain_average_warning,
+)
+from settlement.reconciliation.lines import TerritoryLines, reconcile
+from settlement.schedule_9.recovery import Schedule9, schedule_9
 from settlement.statement import Statement
 
 # Raised whenever the same facts and settings would give another statement.

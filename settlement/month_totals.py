@@ -9,7 +9,7 @@ from functools import cached_property
 from models import money
 from models.market_calendar import Month, hours_of
 from models.money import ZERO
-from settlement.day_summary import ContractDay, DaySummary, TerritoryDay
+from settlement.arrays.day_summary import ContractDay, DaySummary, TerritoryDay
 from settlement.findings import HourMark, hours_text
 
 

@@ -13,7 +13,7 @@ from models.market_calendar import Month
 from models.outputs import RuleSettings
 from settlement.close import settle_facts
 from trueup.readers import read_facts
-from trueup.run_folder import write_run_folder
+from trueup.runs.folder import write_run_folder
 
 _PathLike = str | os.PathLike[str]
 

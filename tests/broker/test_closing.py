@@ -12,8 +12,8 @@ from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
 from models.market_calendar import Month
 from models.outputs import AggregatePrices, Allocation, Charge, Reject, RunCompleted
-from processors.intake import intake_progress
-from processors.status import read_status
+from processors.intake.service import intake_progress
+from processors.view.status import read_status
 from tests.support.deployment import Deployment
 from tests.support.servers import wait_until
 from tests.support.small_month import REGISTRY, correction, every_hour, hourly, posted

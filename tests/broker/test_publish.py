@@ -13,12 +13,12 @@ from models.events import INPUT_TOPICS, TOPIC_OF
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
 from models.outputs import RuleSettings
-from processors.clients import consumer
+from processors.kafka.clients import consumer
+from processors.kafka.topics import Topics
 from processors.settings import Settings
-from processors.topics import Topics
 from settlement.close import settle_facts
 from trueup.commands.publish import command
-from trueup.publishing import publish
+from trueup.operations.publishing import publish
 from trueup.readers import read_facts
 from trueup.starter import save_csv_files, starter_sheets
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import trueup
-from processors.status import read_status
+from processors.view.status import read_status
 from tests.scenarios.catalogue import SCENARIOS
 from trueup.generator import InventedMonth
 from trueup.generator.sending import send_records

@@ -12,7 +12,7 @@ import pytest
 from confluent_kafka import Consumer, KafkaError
 from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, ResourcePatternType, ResourceType
 
-from processors.clients import AckedProducer, KafkaUnavailableError, client_config, connect
+from processors.kafka.clients import AckedProducer, KafkaUnavailableError, client_config, connect
 from processors.settings import Settings
 from tests.support.servers import require_local_stack, unavailable, wait_until
 from tests.support.settling import jsonl

@@ -17,7 +17,7 @@ from settlement.close import settle_facts
 from tests.support.servers import wait_until
 from tests.support.settling import facts_of
 from trueup.console.server import serving
-from trueup.run_folder import write_run_folder
+from trueup.runs.folder import write_run_folder
 
 MONTH = "2025-11"
 HOSTILE_ID = '../<b>B</b>?&#%2F"'

@@ -13,15 +13,16 @@ import uuid
 from pathlib import Path
 from typing import NamedTuple
 
-from processors import clients, publisher
-from processors.day_keeper import DayKeeper
-from processors.facts_table import FactsPartition
-from processors.intake import Intake
-from processors.ledger import Ledger
-from processors.publisher import Publisher
-from processors.summary_collector import SummaryCollector
-from processors.sums_table import SumsPartition
-from processors.table_store import BlockStore, TablePartition
+from processors.close import publisher
+from processors.close.ledger import Ledger
+from processors.close.publisher import Publisher
+from processors.close.summary_collector import SummaryCollector
+from processors.days.day_keeper import DayKeeper
+from processors.days.facts_table import FactsPartition
+from processors.days.sums_table import SumsPartition
+from processors.days.table_store import BlockStore, TablePartition
+from processors.intake.service import Intake
+from processors.kafka import clients
 from trueup import cli
 
 

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from confluent_kafka import TopicPartition
 
 from models.events import TOPIC_OF
-from processors import clients
-from processors.clients import KafkaUnavailableError
-from processors.intake import intake_progress
-from processors.topics import INPUTS, MissingTopicError
+from processors.intake.service import intake_progress
+from processors.kafka import clients
+from processors.kafka.clients import KafkaUnavailableError
+from processors.kafka.topics import INPUTS, MissingTopicError
 from tests.faults import verifier
 from tests.faults.changing_month import MONTH, ChangingMonth
 from tests.faults.fork_server import ForkedWorker

@@ -2,7 +2,7 @@
 
 import redis
 
-from processors.redis_view import RedisReader
+from processors.view.redis_view import RedisReader
 from tests.faults.changing_month import MONTH
 from tests.faults.lane import PATIENCE
 from trueup.local import LocalKafka, LocalStack

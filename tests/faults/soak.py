@@ -20,7 +20,7 @@ from pathlib import Path
 import click
 import pytest
 
-from processors.topics import INTERNALS
+from processors.kafka.topics import INTERNALS
 from tests.faults import server_faults, state_faults, worker_faults
 from tests.faults.faulty_worker import GUARDS_OFF, POINTS
 from tests.faults.lane import Lane

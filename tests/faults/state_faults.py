@@ -6,8 +6,8 @@ import subprocess
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
-from processors.range_reader import RangeReader
-from processors.topics import FACTS, INTERNALS
+from processors.kafka.range_reader import RangeReader
+from processors.kafka.topics import FACTS, INTERNALS
 from tests.faults.lane import PATIENCE
 from tests.faults.worker_faults import kill_at, lose_all_state
 from trueup.local import kafka_tool

@@ -2,9 +2,9 @@ from contextlib import closing, suppress
 
 from confluent_kafka import ElectionType, KafkaException, TopicPartition
 
-from processors import clients
+from processors.kafka import clients
+from processors.kafka.topics import ensure_input_topics
 from processors.settings import Settings
-from processors.topics import ensure_input_topics
 from tests.faults.lane import PATIENCE
 from tests.support.servers import require_local_stack, wait_until
 from trueup.local import LocalKafka

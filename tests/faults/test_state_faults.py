@@ -2,7 +2,7 @@
 
 import pytest
 
-from processors.topics import INTERNALS
+from processors.kafka.topics import INTERNALS
 from tests.faults import server_faults, state_faults
 from tests.support.servers import require_local_stack
 

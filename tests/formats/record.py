@@ -13,9 +13,9 @@ from pathlib import Path
 import msgspec
 
 from models.market_calendar import Month
-from processors.range_reader import RangeReader
-from processors.redis_view import RedisReader
-from processors.topics import INPUTS, INTERNALS, OUTPUTS, SUMMARIES, SUMS
+from processors.kafka.range_reader import RangeReader
+from processors.kafka.topics import INPUTS, INTERNALS, OUTPUTS, SUMMARIES, SUMS
+from processors.view.redis_view import RedisReader
 from tests.support.deployment import Deployment
 from tests.support.servers import wait_until
 from tests.support.small_month import correction

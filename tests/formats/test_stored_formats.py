@@ -22,16 +22,16 @@ from models.outputs import (
     RuleSettings,
     RunCompleted,
 )
-from processors.facts_table import FactsPartition, blocks_prefix
-from processors.faust_app import DayApp
-from processors.messages import block_key, unpack
-from processors.sums_table import SumsPartition
-from processors.topics import FACTS, SUMS
+from processors.days.facts_table import FactsPartition, blocks_prefix
+from processors.days.faust_app import DayApp
+from processors.days.messages import block_key, unpack
+from processors.days.sums_table import SumsPartition
+from processors.kafka.topics import FACTS, SUMS
+from settlement.arrays.day_summary import DaySummary
 from settlement.close import settle_facts
-from settlement.day_summary import DaySummary
 from tests.support.deployment import Deployment
 from tests.support.small_month import correction, posted
-from trueup.run_folder import RunFolder
+from trueup.runs.folder import RunFolder
 
 pytestmark = pytest.mark.parametrize("sample", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
 MONTH = Month(2025, 11)

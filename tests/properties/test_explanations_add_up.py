@@ -15,9 +15,9 @@ from models.outputs import RuleSettings
 from settlement.close import settle_facts
 from tests.support.months import random_month
 from tests.support.settling import facts_of
-from trueup.differences import Differences
-from trueup.differences.effects import Effects
-from trueup.explain import SettledRun, explain, trail
+from trueup.analysis.differences import Differences
+from trueup.analysis.differences.effects import Effects
+from trueup.analysis.explain import SettledRun, explain, trail
 
 SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "2")))
 # The field that a revision changes, and the effects that it cannot have on lines whose item starts as given.

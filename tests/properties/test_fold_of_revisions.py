@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from models.blocks import Feed, by_feed
 from models.market_calendar import hour_text, hours_of
-from settlement.exact_sums import sum_products
-from settlement.hourly_facts import Ids, fold
+from settlement.arrays.exact_sums import sum_products
+from settlement.facts.hourly_facts import Ids, fold
 from tests.support.settling import blocks_of
 
 HOURS = hours_of(date(2025, 11, 2))

@@ -23,8 +23,8 @@ from tests.unit.readers.samples import LOAD_HEADER, as_csv, correction_xml, inte
 from tests.unit.readers.test_as_saved_and_typed import VARIANTS
 from tests.unit.readers.test_downloads import PNODES, gridstatus_csv
 from tests.unit.readers.test_sheets import EVENTS, as_jsonl, cell
-from trueup.readers import text
-from trueup.readers.reading import Piece
+from trueup.readers.files import text
+from trueup.readers.files.reading import Piece
 from trueup.readers.records import records_of
 
 FACTOR = int(os.environ.get("TRUEUP_FUZZ_FACTOR", "1"))

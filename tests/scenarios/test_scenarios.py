@@ -5,11 +5,11 @@ import pytest
 
 from models.market_calendar import Month, hour_text, hours_of
 from settlement.line_items import LINE_ITEMS
-from settlement.load_charges import load_charges
+from settlement.load.load_charges import load_charges
 from tests.scenarios.catalogue import CLOSES, table
 from tests.support.reference import work_out
 from tests.support.settling import amounts, operating_days, read_events, settle
-from trueup.run_folder import price_rows
+from trueup.runs.folder import price_rows
 
 EXAMPLE = Path(__file__).parents[3] / "shared" / "example-month"
 

@@ -10,11 +10,11 @@ from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 
 from models.events import TOPIC_OF
 from models.market_calendar import Month
-from processors.close_request import request_close
-from processors.redis_view import RedisReader
+from processors.close.request import request_close
+from processors.kafka.topics import ensure_all_topics
 from processors.settings import Settings
-from processors.status import is_caught_up, read_pipeline
-from processors.topics import ensure_all_topics
+from processors.view.redis_view import RedisReader
+from processors.view.status import is_caught_up, read_pipeline
 from tests.support.servers import wait_until
 from trueup.local.worker_process import READY, local_environment, worker_process
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from models.errors import InputError
-from trueup.configuration import load_settings
+from trueup.commands.configuration import load_settings
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 
 from models.events import TOPIC_OF
 from tests.support.months import random_month
-from trueup.schemas import schema_files
+from trueup.operations.schemas import schema_files
 
 FOLDER = Path(__file__).parents[2] / "docs/schemas"
 FILES = {name: json.loads(content) for name, content in schema_files().items()}

@@ -6,10 +6,10 @@ import click
 
 from models.errors import InputError
 from models.market_calendar import Month
-from trueup.configuration import MONTH
+from trueup.commands.configuration import MONTH
+from trueup.printing.terminal import progress, say
 from trueup.readers.options import ReadOptions, with_read_options
 from trueup.readers.survey import Survey
-from trueup.terminal import progress, say
 
 
 @click.command()

@@ -7,16 +7,16 @@ import click
 from models.errors import TrueupError
 from models.market_calendar import Month
 from models.outputs import CloseAnswer, RunCompleted
-from processors.close_request import request_close
-from processors.ledger import billed_amounts
-from processors.run_events import changed_lines, changes_csv
+from processors.close.ledger import billed_amounts
+from processors.close.request import request_close
+from processors.close.run_events import changed_lines, changes_csv
+from processors.kafka.topics import Topics
 from processors.settings import Settings
-from processors.topics import Topics
-from trueup.closes import result_of, show_answer
-from trueup.configuration import MONTH, with_server_settings
-from trueup.live import reproduce
-from trueup.run_folder import prepare_run_folder, write_run_folder
-from trueup.terminal import progress, say
+from trueup.commands.configuration import MONTH, with_server_settings
+from trueup.printing.closes import result_of, show_answer
+from trueup.printing.terminal import progress, say
+from trueup.runs.folder import prepare_run_folder, write_run_folder
+from trueup.runs.live import reproduce
 
 
 @click.command("close")

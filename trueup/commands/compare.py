@@ -11,12 +11,12 @@ from models import money
 from models.csv_text import csv_bytes
 from processors.settings import Settings
 from settlement.line_items import LINE_ITEMS
-from trueup.comparison import Comparison, Difference, compare, read_entries
-from trueup.configuration import with_server_settings
+from trueup.analysis.comparison import Comparison, Difference, compare, read_entries
+from trueup.commands.configuration import with_server_settings
+from trueup.printing.terminal import figure, say, show_table
 from trueup.readers import ReadOptions
 from trueup.readers.options import with_read_options
-from trueup.run_sources import json_option, named_run, number_type
-from trueup.terminal import figure, say, show_table
+from trueup.runs.sources import json_option, named_run, number_type
 
 _DIFFERENCES_FOUND = 4
 _MOST_ROWS = 50

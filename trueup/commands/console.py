@@ -7,11 +7,11 @@ from pathlib import Path
 import click
 
 from processors.settings import Settings
-from trueup.configuration import with_server_settings
+from trueup.commands.configuration import with_server_settings
 from trueup.console.access import is_loopback
 from trueup.console.server import serving
 from trueup.local.worker_process import interrupted_by_sigterm
-from trueup.terminal import notice, say
+from trueup.printing.terminal import notice, say
 
 
 @click.command("console")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from trueup.demo import run_demo
+from trueup.local.demo import run_demo
 
 
 @click.command("demo")

@@ -7,12 +7,12 @@ from contextlib import ExitStack, suppress
 import click
 from pydantic import SecretStr
 
+from processors.kafka.topics import ensure_all_topics
 from processors.settings import Settings
-from processors.topics import ensure_all_topics
-from trueup.configuration import with_settings
+from trueup.commands.configuration import with_settings
 from trueup.local import LocalStack
 from trueup.local.worker_process import READY, interrupted_by_sigterm, local_environment, worker_process
-from trueup.terminal import notice, progress
+from trueup.printing.terminal import notice, progress
 
 
 @click.command("dev")

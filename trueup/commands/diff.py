@@ -8,12 +8,12 @@ import orjson
 
 from models.csv_text import csv_bytes
 from processors.settings import Settings
-from trueup.configuration import with_server_settings
-from trueup.differences import ChangePage, Differences, LineChange, RevisedFact, Summary
-from trueup.differences.records import FORMAT_VERSION
-from trueup.explain.text import fact_name, standing_text
-from trueup.run_sources import json_option, named_run
-from trueup.terminal import counted, figure, progress, say, show_table
+from trueup.analysis.differences import ChangePage, Differences, LineChange, RevisedFact, Summary
+from trueup.analysis.differences.records import FORMAT_VERSION
+from trueup.analysis.explain.text import fact_name, standing_text
+from trueup.commands.configuration import with_server_settings
+from trueup.printing.terminal import counted, figure, progress, say, show_table
+from trueup.runs.sources import json_option, named_run
 
 _LINES_SHOWN = 20
 _COLUMNS = [name for name in LineChange.model_fields if name != "revised"]

@@ -9,16 +9,16 @@ import orjson
 from models.market_calendar import Month
 from processors.settings import Settings
 from settlement.statement import COLUMNS
-from trueup.configuration import MONTH, with_server_settings
-from trueup.estimates import estimate
-from trueup.explain import SettledRun
+from trueup.analysis.estimates import estimate
+from trueup.analysis.explain import SettledRun
+from trueup.commands.configuration import MONTH, with_server_settings
+from trueup.printing.results import show_settlement
+from trueup.printing.terminal import figure, notice, progress, say, show_table
 from trueup.readers import ReadOptions
 from trueup.readers.options import with_read_options
 from trueup.reports.statements import participant_statement
-from trueup.results import show_settlement
-from trueup.run_folder import prepare_run_folder, write_run_folder
-from trueup.run_sources import Source, json_option, paths_argument
-from trueup.terminal import figure, notice, progress, say, show_table
+from trueup.runs.folder import prepare_run_folder, write_run_folder
+from trueup.runs.sources import Source, json_option, paths_argument
 
 
 @click.command("estimate")

@@ -12,14 +12,14 @@ from models.errors import InputError
 from models.market_calendar import Month
 from processors.settings import Settings
 from settlement.statement import LineKey
-from trueup.configuration import with_server_settings
-from trueup.explain import LineId, Node, SettledRun, explain, path_text, read_path, trail
-from trueup.explain.nodes import FORMAT_VERSION
-from trueup.explain.text import node_lines, trail_lines
-from trueup.nearest import nearest
+from trueup.analysis.explain import LineId, Node, SettledRun, explain, path_text, read_path, trail
+from trueup.analysis.explain.nodes import FORMAT_VERSION
+from trueup.analysis.explain.text import node_lines, trail_lines
+from trueup.commands.configuration import with_server_settings
+from trueup.printing.terminal import figure, notice, say, show_table
 from trueup.reports.statements import participant_statement
-from trueup.run_sources import Source, from_option, json_option, run_option
-from trueup.terminal import figure, notice, say, show_table
+from trueup.runs.nearest import nearest
+from trueup.runs.sources import Source, from_option, json_option, run_option
 
 # Room for a month's days or a day's hours; and for a share's inputs and pieces.
 _STEPS_OF_ONE_LINE, _STEPS_OF_MANY_LINES = 40, 7

@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 
 from models.errors import InputError
+from processors.kafka.topics import ensure_input_topics
 from processors.settings import Settings
-from processors.topics import ensure_input_topics
-from trueup.configuration import with_settings
+from trueup.commands.configuration import with_settings
 from trueup.generator import InventedMonth
 from trueup.generator.month import SHAPES
 from trueup.generator.sending import send_records
-from trueup.terminal import progress
+from trueup.printing.terminal import progress
 
 
 @click.command()

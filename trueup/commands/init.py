@@ -8,9 +8,9 @@ import click
 from models.errors import InputError
 from models.limits import LAST_DAY
 from models.market_calendar import Month
-from trueup.configuration import MONTH
+from trueup.commands.configuration import MONTH
+from trueup.printing.terminal import say
 from trueup.starter import sample_downloads, save_csv_files, save_workbook, starter_sheets
-from trueup.terminal import say
 
 
 @click.command()

@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from processors.settings import Settings
-from trueup.configuration import with_server_settings
-from trueup.publishing import publish
+from trueup.commands.configuration import with_server_settings
+from trueup.operations.publishing import publish
+from trueup.printing.terminal import counted, progress, say, show_table
 from trueup.readers.options import ReadOptions, with_read_options
-from trueup.terminal import counted, progress, say, show_table
 
 
 @click.command()

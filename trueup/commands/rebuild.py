@@ -3,10 +3,10 @@
 import click
 
 from models.errors import TrueupError
+from processors.kafka.topics import BLOCKS, FACTS, INPUTS, SUMS, Topics
 from processors.settings import Settings
-from processors.topics import BLOCKS, FACTS, INPUTS, SUMS, Topics
-from trueup.configuration import with_server_settings
-from trueup.terminal import say
+from trueup.commands.configuration import with_server_settings
+from trueup.printing.terminal import say
 
 
 @click.command("rebuild")

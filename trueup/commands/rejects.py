@@ -8,11 +8,11 @@ from pathlib import Path
 import click
 
 from models.outputs import Reject
-from processors.rejects import kind_of_reason, original_bytes, read_rejects
+from processors.intake.rejects import kind_of_reason, original_bytes, read_rejects
+from processors.kafka.topics import Topics
 from processors.settings import Settings
-from processors.topics import Topics
-from trueup.configuration import with_server_settings
-from trueup.terminal import notice, say, show_table
+from trueup.commands.configuration import with_server_settings
+from trueup.printing.terminal import notice, say, show_table
 
 _SHOWN_OF_A_RECORD = 100
 

@@ -16,9 +16,10 @@ from models import money
 from models.errors import InputError
 from models.market_calendar import Month
 from processors.settings import Settings
-from settlement.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, Quarter
-from trueup.configuration import MONTH, with_server_settings
-from trueup.explain import SettledRun
+from settlement.load.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, Quarter
+from trueup.analysis.explain import SettledRun
+from trueup.commands.configuration import MONTH, with_server_settings
+from trueup.printing.terminal import notice
 from trueup.readers import ReadOptions
 from trueup.readers.options import with_read_options
 from trueup.reports import billed, forward_factors, hourly, reverse_flows
@@ -26,8 +27,7 @@ from trueup.reports.hourly import Scope
 from trueup.reports.statement_page import statement_html
 from trueup.reports.statements import participant_statement, statement_csv
 from trueup.reports.tables import Report
-from trueup.run_sources import Source, from_option, number_type, paths_argument, run_option
-from trueup.terminal import notice
+from trueup.runs.sources import Source, from_option, number_type, paths_argument, run_option
 
 _Command = Callable[..., None]
 _MOST_NOTES = 20

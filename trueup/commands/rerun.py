@@ -6,17 +6,17 @@ import click
 
 from models.market_calendar import Month
 from models.outputs import RuleSettings
-from processors.ledger import MonthRecord, billed_amounts, read_ledger
-from processors.replay import replay_all
-from processors.run_events import changed_lines, changes_csv, largest
+from processors.close.ledger import MonthRecord, billed_amounts, read_ledger
+from processors.close.run_events import changed_lines, changes_csv, largest
+from processors.intake.replay import replay_all
+from processors.kafka.topics import INPUTS, Topics, nested
 from processors.settings import Settings
-from processors.topics import INPUTS, Topics, nested
 from settlement.close import settle_facts
-from trueup.configuration import MONTH, with_server_settings
-from trueup.live import find_run, replay
-from trueup.results import show_changes, show_settlement
-from trueup.run_folder import prepare_run_folder, write_run_folder
-from trueup.terminal import progress, say
+from trueup.commands.configuration import MONTH, with_server_settings
+from trueup.printing.results import show_changes, show_settlement
+from trueup.printing.terminal import progress, say
+from trueup.runs.folder import prepare_run_folder, write_run_folder
+from trueup.runs.live import find_run, replay
 
 
 @click.command("rerun")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from trueup.schemas import schema_files
-from trueup.terminal import say
+from trueup.operations.schemas import schema_files
+from trueup.printing.terminal import say
 
 
 @click.command("schemas")

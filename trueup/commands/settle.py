@@ -8,12 +8,12 @@ from models.market_calendar import Month
 from models.outputs import RuleSettings
 from processors.settings import Settings
 from settlement.close import settle_facts
-from trueup.configuration import MONTH, with_settings
+from trueup.commands.configuration import MONTH, with_settings
+from trueup.printing.results import show_settlement
+from trueup.printing.terminal import progress, say
 from trueup.readers import ReadOptions, read_facts
 from trueup.readers.options import with_read_options
-from trueup.results import show_settlement
-from trueup.run_folder import prepare_run_folder, write_run_folder
-from trueup.terminal import progress, say
+from trueup.runs.folder import prepare_run_folder, write_run_folder
 
 
 @click.command()

@@ -7,14 +7,14 @@ import orjson
 
 from models.errors import InputError, TrueupError
 from models.market_calendar import Month
-from processors.redis_view import RedisReader
+from processors.kafka.topics import MissingTopicError, Topics
 from processors.settings import Settings
-from processors.status import NodeAverage, Status, is_caught_up, node_averages, read_pipeline, read_status
-from processors.topics import MissingTopicError, Topics
-from trueup.configuration import MONTH, with_server_settings
-from trueup.nearest import nearest, nearest_months
-from trueup.status_report import show_month, show_months, show_overview, status_json
-from trueup.terminal import notice, progress
+from processors.view.redis_view import RedisReader
+from processors.view.status import NodeAverage, Status, is_caught_up, node_averages, read_pipeline, read_status
+from trueup.commands.configuration import MONTH, with_server_settings
+from trueup.printing.status_report import show_month, show_months, show_overview, status_json
+from trueup.printing.terminal import notice, progress
+from trueup.runs.nearest import nearest, nearest_months
 
 _GIVE_UP_WITHOUT_WORKERS = 20
 

@@ -11,13 +11,13 @@ from models import money
 from models.errors import InputError
 from models.market_calendar import EASTERN, Month
 from processors.settings import Settings
-from settlement.meter_corrections import PricedCorrection
-from trueup.configuration import MONTH, with_server_settings
-from trueup.estimates import WhatIf, estimate, what_if
+from settlement.meter_corrections.corrections import PricedCorrection
+from trueup.analysis.estimates import WhatIf, estimate, what_if
+from trueup.commands.configuration import MONTH, with_server_settings
+from trueup.printing.terminal import figure, progress, say, show_table
 from trueup.readers import ReadOptions
 from trueup.readers.options import with_read_options
-from trueup.run_sources import Source, from_option, json_option, number_type, paths_argument, run_option
-from trueup.terminal import figure, progress, say, show_table
+from trueup.runs.sources import Source, from_option, json_option, number_type, paths_argument, run_option
 
 
 @click.command("what-if")

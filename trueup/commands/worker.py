@@ -9,11 +9,11 @@ import time
 
 import click
 
-from processors import metrics
-from processors.logs import start_logging
 from processors.settings import Settings
-from processors.worker import Worker
-from trueup.configuration import with_settings
+from processors.worker import metrics
+from processors.worker.logs import start_logging
+from processors.worker.process import Worker
+from trueup.commands.configuration import with_settings
 
 # Carried across a restart: how many there have been, and how many in a row have deleted the local state.
 _HISTORY = "_TRUEUP_RESTARTS"

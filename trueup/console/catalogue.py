@@ -6,20 +6,20 @@ from decimal import Decimal
 
 from models.errors import CloseBlockedError
 from models.market_calendar import Month
-from processors.replay import OnProgress
+from processors.intake.replay import OnProgress
 from settlement.close import operating_day, registry_of
+from settlement.facts.operating_day import OperatingDay
 from settlement.findings import Finding
-from settlement.operating_day import OperatingDay
-from settlement.reverse_flows import Quarter
+from settlement.load.reverse_flows import Quarter
+from trueup.analysis.differences import Differences
+from trueup.analysis.explain import SettledRun
 from trueup.console.folder_source import read_rows
 from trueup.console.loads import Loads
 from trueup.console.question import Answer
 from trueup.console.refusals import OutageError, UnknownError
 from trueup.console.source import MonthEntry, RunEntry, Source
-from trueup.differences import Differences
-from trueup.explain import SettledRun
-from trueup.nearest import nearest, nearest_months
 from trueup.reports.reverse_flows import ReverseFlowReport, report_of_days
+from trueup.runs.nearest import nearest, nearest_months
 
 
 class Catalogue:

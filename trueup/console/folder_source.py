@@ -14,17 +14,17 @@ from models.errors import InputError
 from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Reject
-from processors.day_results import Basis, DayResult, DayView, day_result
-from processors.messages import unpack
-from processors.replay import OnProgress
+from processors.days.day_results import Basis, DayResult, DayView, day_result
+from processors.days.messages import unpack
+from processors.intake.replay import OnProgress
+from settlement.arrays.running_sums import NodeSums
 from settlement.close import operating_day, registry_of
-from settlement.operating_day import OperatingDay
-from settlement.registry import Registry, RegistryView
-from settlement.running_sums import NodeSums
+from settlement.facts.operating_day import OperatingDay
+from settlement.facts.registry import Registry, RegistryView
 from trueup.console.loads import Loads
 from trueup.console.running_view import NodeTable
 from trueup.console.source import MonthEntry, Overview, RunEntry
-from trueup.run_folder import RunFolder
+from trueup.runs.folder import RunFolder
 
 
 @dataclass(frozen=True)

@@ -11,24 +11,24 @@ from models.blocks import by_feed
 from models.fact_store import FactStore, MemoryFacts
 from models.market_calendar import Month
 from models.outputs import Reject, RunBlocked, RunCompleted
-from processors.day_results import DayView
-from processors.ledger import MonthRecord
-from processors.redis_view import RedisReader
-from processors.rejects import kind_of_reason, read_rejects
-from processors.replay import OnProgress, replay_all
+from processors.close.ledger import MonthRecord
+from processors.days.day_results import DayView
+from processors.intake.rejects import kind_of_reason, read_rejects
+from processors.intake.replay import OnProgress, replay_all
+from processors.kafka.topics import Topics, nested
 from processors.settings import Settings
-from processors.status import MonthStatus, Status, read_status
-from processors.topics import Topics, nested
+from processors.view.redis_view import RedisReader
+from processors.view.status import MonthStatus, Status, read_status
 from settlement.close import operating_day, registry_of
+from settlement.facts.operating_day import OperatingDay
+from settlement.facts.registry import Registry, RegistryView
 from settlement.findings import Finding
-from settlement.operating_day import OperatingDay
-from settlement.registry import Registry, RegistryView
 from trueup.console.loads import Loads
 from trueup.console.refusals import OutageError
 from trueup.console.running_view import NodeTable
 from trueup.console.source import MonthEntry, Overview, RunEntry
-from trueup.live import current_facts, open_run
-from trueup.run_folder import RunFolder
+from trueup.runs.folder import RunFolder
+from trueup.runs.live import current_facts, open_run
 
 # Seconds until the status calls a server unreachable.
 _PROMPTLY = 2.0

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from models.errors import TrueupError
-from processors.replay import OnProgress
+from processors.intake.replay import OnProgress
 
 _T = TypeVar("_T")
 _log = logging.getLogger("trueup.console")

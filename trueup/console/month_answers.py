@@ -8,10 +8,10 @@ from models import money
 from models.errors import InputError
 from models.market_calendar import EASTERN, Month, hour_text, hours_of
 from models.money import ZERO
-from processors.ledger import MonthRecord
-from processors.status import MonthStatus, NodeAverage
+from processors.close.ledger import MonthRecord
+from processors.view.status import MonthStatus, NodeAverage
 from settlement import deadlines
-from settlement.registry import RegistryView
+from settlement.facts.registry import RegistryView
 from trueup.console.catalogue import Catalogue
 from trueup.console.question import Answer, Question
 from trueup.console.refusals import OutageError, unknown

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from models.errors import InputError, TrueupError
-from trueup.nearest import nearest
+from trueup.runs.nearest import nearest
 
 
 class UnknownError(InputError):

@@ -6,7 +6,7 @@ from functools import partial
 
 from models import limits, money
 from models.errors import InputError
-from settlement.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, Quarter
+from settlement.load.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, Quarter
 from trueup.console.catalogue import Catalogue
 from trueup.console.live_source import REJECTS_KEPT
 from trueup.console.question import Answer, Question

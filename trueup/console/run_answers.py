@@ -11,16 +11,16 @@ from models.money import ZERO
 from settlement.findings import SEVERITIES
 from settlement.line_items import LINE_ITEMS
 from settlement.statement import Line, LineKey
+from trueup.analysis.differences import Differences
+from trueup.analysis.explain import LineId, SettledRun, explain, path_text, read_path
 from trueup.console.catalogue import Catalogue
 from trueup.console.question import Answer, Download, Question
 from trueup.console.refusals import UnknownError, unknown
 from trueup.console.source import RunEntry
-from trueup.differences import Differences
-from trueup.explain import LineId, SettledRun, explain, path_text, read_path
-from trueup.nearest import nearest
 from trueup.reports.statement_page import statement_html
 from trueup.reports.statement_workbook import statement_xlsx
 from trueup.reports.statements import ParticipantStatement, participant_statement, statement_csv
+from trueup.runs.nearest import nearest
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 

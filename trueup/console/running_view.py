@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from models import money
 from models.blocks import Feed
-from processors.status import NodeAverage, node_averages
-from settlement.hourly_facts import Ids
-from settlement.operating_day import OperatingDay
-from settlement.registry import RegistryView
-from settlement.running_sums import NodeSums
-from settlement.weighted_sums import weighting
+from processors.view.status import NodeAverage, node_averages
+from settlement.arrays.running_sums import NodeSums
+from settlement.arrays.weighted_sums import weighting
+from settlement.facts.hourly_facts import Ids
+from settlement.facts.operating_day import OperatingDay
+from settlement.facts.registry import RegistryView
 
 NODE_KINDS = ("load", "generator", "interface")
 NODE_ORDERS = ("mwh", "dearest", "cheapest", "id")

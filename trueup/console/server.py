@@ -15,9 +15,9 @@ from aiohttp import web
 
 from models import money
 from models.errors import CloseBlockedError, InputError, TrueupError
-from processors.clients import KafkaUnavailableError
-from processors.redis_view import RedisUnavailableError
+from processors.kafka.clients import KafkaUnavailableError
 from processors.settings import Settings
+from processors.view.redis_view import RedisUnavailableError
 from trueup.console import month_answers, review_answers, run_answers
 from trueup.console.access import Access
 from trueup.console.catalogue import Catalogue

@@ -8,14 +8,14 @@ from typing import Literal, Protocol
 from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Reject, RuleSettings
-from processors.day_results import DayView
-from processors.replay import OnProgress
-from processors.status import Pipeline
+from processors.days.day_results import DayView
+from processors.intake.replay import OnProgress
+from processors.view.status import Pipeline
+from settlement.facts.operating_day import OperatingDay
+from settlement.facts.registry import RegistryView
 from settlement.findings import Finding
-from settlement.operating_day import OperatingDay
-from settlement.registry import RegistryView
 from trueup.console.running_view import NodeTable
-from trueup.run_folder import RunFolder
+from trueup.runs.folder import RunFolder
 
 
 @dataclass(frozen=True)

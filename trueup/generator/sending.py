@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from processors.clients import AckedProducer
-from processors.topics import Topics
+from processors.kafka.clients import AckedProducer
+from processors.kafka.topics import Topics
 from trueup.generator.records import Records
 
 

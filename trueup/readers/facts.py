@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from models.blocks import REGISTRY_DAY, Block
 from models.fact_store import MemoryFacts
+from trueup.readers.files.reading import Occasion
+from trueup.readers.files.sources import files_at
 from trueup.readers.options import ReadOptions
-from trueup.readers.reading import Occasion
 from trueup.readers.recognition import Inputs, OnProgress
 from trueup.readers.restatements import refuse_restatements
-from trueup.readers.sources import files_at
 
 _DEFAULTS = ReadOptions()
 

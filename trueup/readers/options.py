@@ -11,7 +11,7 @@ import click
 
 from models.fields import read_day, read_instant
 from models.market_calendar import ONE_DAY, midnight
-from trueup.terminal import notice
+from trueup.printing.terminal import notice
 
 _Command = Callable[..., None]
 

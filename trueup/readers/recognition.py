@@ -6,16 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 from models.errors import InputError
-from trueup.readers.delimited import delimited_table
-from trueup.readers.headers import check_renames
-from trueup.readers.inschedule import BLOCK_START, read_inschedule
-from trueup.readers.json_files import read_json
-from trueup.readers.layouts import read_table
-from trueup.readers.power_meter import read_power_meter
-from trueup.readers.reading import Occasion, Piece, Reading, UnknownFormatError
-from trueup.readers.sources import File, Source, sources_in
-from trueup.readers.table import Table
-from trueup.readers.text import Text
+from trueup.readers.files.reading import Occasion, Piece, Reading, UnknownFormatError
+from trueup.readers.files.sources import File, Source, sources_in
+from trueup.readers.files.text import Text
+from trueup.readers.formats.inschedule import BLOCK_START, read_inschedule
+from trueup.readers.formats.json_files import read_json
+from trueup.readers.formats.layouts import read_table
+from trueup.readers.formats.power_meter import read_power_meter
+from trueup.readers.tables.delimited import delimited_table
+from trueup.readers.tables.headers import check_renames
+from trueup.readers.tables.table import Table
 
 OnProgress = Callable[[int, int], None]
 _NOT_READ = {
@@ -58,7 +58,7 @@ class Inputs:
         self._done += file.size
 
     def _worksheets(self, source: Source) -> Iterator[Input]:
-        from trueup.readers.workbook import is_empty, worksheet_table, worksheets
+        from trueup.readers.tables.workbook import is_empty, worksheet_table, worksheets
 
         def read(sheet: object, reading: Reading) -> Iterator[Piece]:
             table = worksheet_table(sheet, reading)
@@ -102,7 +102,7 @@ class Inputs:
 def _read(source: Source, reading: Reading) -> Iterator[Piece]:
     head = source.head(512)
     if head.startswith(b"PAR1"):
-        from trueup.readers.parquet import parquet_table
+        from trueup.readers.tables.parquet import parquet_table
 
         with source.seekable() as stream:
             yield from read_table(parquet_table(source, stream, reading))

@@ -13,7 +13,7 @@ from models.blocks import MISSING, NO_TIME, NOT_AGREED, WITHDRAWN, Block, Feed, 
 from models.events import MODELS, TOPIC_OF
 from models.hourly_events import HourlyEvent
 from models.market_calendar import from_microseconds, start_of
-from trueup.readers.reading import Piece
+from trueup.readers.files.reading import Piece
 
 # More than one day of all PJM's nodes, so that a file in the order of time gives whole days.
 _MOST_HELD_ROWS = 400_000

@@ -12,7 +12,7 @@ from models.errors import InputError
 from models.fact_store import FactStore
 from models.market_calendar import hour_text
 from models.monthly_events import MeterCorrection
-from trueup.readers.reading import Reading
+from trueup.readers.files.reading import Reading
 
 
 class _Value(NamedTuple):

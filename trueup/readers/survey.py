@@ -13,12 +13,12 @@ from models.documents import documents_in
 from models.errors import InputError
 from models.market_calendar import Month, hour_ranges_text, hour_text, hours_of
 from models.monthly_events import MeterCorrection
-from settlement.registry import Registry
+from settlement.facts.registry import Registry
 from trueup.readers.coverage import Bits, Coverage, FeedCoverage
+from trueup.readers.files.reading import Occasion, Piece, Reading
+from trueup.readers.files.sources import files_at
 from trueup.readers.options import ReadOptions
-from trueup.readers.reading import Occasion, Piece, Reading
 from trueup.readers.recognition import Inputs, OnProgress
-from trueup.readers.sources import files_at
 
 _MOST_NAMED = 5
 

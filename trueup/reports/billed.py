@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from models import money
-from settlement import allocations
-from settlement.meter_corrections import Pool, interchange_adjustment, sides
-from settlement.schedule_9 import USAGE
-from trueup.explain import SettledRun
+from settlement.meter_corrections import allocations
+from settlement.meter_corrections.corrections import Pool, interchange_adjustment, sides
+from settlement.schedule_9.recovery import USAGE
+from trueup.analysis.explain import SettledRun
 from trueup.reports.tables import Report
 
 _Rows = Iterator[tuple[str, ...]]

@@ -6,7 +6,8 @@ from datetime import date
 from models import money
 from models.errors import InputError
 from models.market_calendar import Month, day_of, hour_text
-from settlement.distribution_factors import (
+from settlement.facts.operating_day import COMPONENTS, OperatingDay
+from settlement.load.distribution_factors import (
     Factor,
     Peak,
     day_ahead_reference_hour,
@@ -14,7 +15,6 @@ from settlement.distribution_factors import (
     preliminary_prices,
     real_time_factors,
 )
-from settlement.operating_day import COMPONENTS, OperatingDay
 from trueup.reports.hourly import FACTOR_COLUMNS, Scope, factor_cells
 from trueup.reports.tables import Report
 

@@ -7,15 +7,15 @@ from datetime import date
 from models import money
 from models.errors import InputError
 from models.market_calendar import Month, hour_text, hours_of
+from settlement.arrays.residual_load import ResidualLoad
+from settlement.arrays.territory_load import territory_loads
 from settlement.close import operating_day
-from settlement.distribution_factors import Factor, factors_of
-from settlement.load import territory_loads
-from settlement.load_charges import load_charges
-from settlement.operating_day import COMPONENTS, OperatingDay
-from settlement.residual_load import ResidualLoad
-from trueup.explain import SettledRun
-from trueup.nearest import nearest
+from settlement.facts.operating_day import COMPONENTS, OperatingDay
+from settlement.load.distribution_factors import Factor, factors_of
+from settlement.load.load_charges import load_charges
+from trueup.analysis.explain import SettledRun
 from trueup.reports.tables import Report
+from trueup.runs.nearest import nearest
 
 FACTOR_COLUMNS = ("edc", "pnode", "bus_load_mwh", "residual_load_mwh", "factor")
 _ADJUSTMENTS = ("total_adjustment", "congestion_adjustment", "loss_adjustment")

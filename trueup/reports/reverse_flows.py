@@ -12,8 +12,8 @@ from models.fact_store import FactStore
 from models.fields import Record
 from models.market_calendar import Month
 from settlement.close import operating_day, registry_of
-from settlement.operating_day import OperatingDay
-from settlement.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, BusFlows, Injections, Quarter, reverse_flows
+from settlement.facts.operating_day import OperatingDay
+from settlement.load.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, BusFlows, Injections, Quarter, reverse_flows
 from trueup.reports.tables import Report
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from trueup.printing.terminal import figure, printable
 from trueup.reports.statements import ParticipantStatement
-from trueup.terminal import figure, printable
 
 UNCONFIRMED = "* This billing line item number is a default that has not been confirmed against a PJM bill."
 SIGNS = "The month's whole amounts, in US dollars. Positive: the participant pays. Negative: a credit."

@@ -9,9 +9,9 @@ from typing import Any
 from openpyxl import Workbook
 from openpyxl.styles import Alignment, Border, Font, Side
 
+from trueup.printing.terminal import printable
 from trueup.reports.statement_page import SIGNS, UNCONFIRMED
 from trueup.reports.statements import ParticipantStatement
-from trueup.terminal import printable
 
 # A title, a width, and the number format of a column of figures.
 _Column = tuple[str, int, str | None]

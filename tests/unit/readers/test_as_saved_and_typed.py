@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.unit.readers.samples import EASTERN, LMP_HEADER, LMPS, STARTS, as_csv, as_xlsx, lmp_rows
-from trueup.readers import text
+from trueup.readers.files import text
 
 CLEAN = as_csv(lmp_rows())
 HEADER, *ROWS = lmp_rows()

@@ -9,7 +9,8 @@ from models.blocks import REGISTRY_DAY
 from models.errors import InputError
 from tests.unit.readers.reading import Read
 from tests.unit.readers.samples import as_xlsx
-from trueup.readers import limits, read_facts
+from trueup.readers import read_facts
+from trueup.readers.files import limits
 
 SHEET = "id,name\nP1,One\n"
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.unit.explain import small_month as small
 from tests.unit.explain.small_month import EVENTS, rows_of, settled, trueup, written
-from trueup import run_sources
+from trueup.runs import sources as run_sources
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ import pytest
 from models.market_calendar import Month
 from settlement.checks import balance_findings
 from settlement.line_items import LINE_ITEMS, bli_numbers
-from settlement.load_reconciliation import TerritoryLines
-from settlement.meter_corrections import interchange_adjustment
+from settlement.meter_corrections.corrections import interchange_adjustment
+from settlement.reconciliation.lines import TerritoryLines
 from settlement.statement import Line, Statement
 from tests.scenarios.catalogue import SCENARIOS
 from tests.support.settling import amounts, read_events, settle

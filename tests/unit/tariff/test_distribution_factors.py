@@ -4,8 +4,13 @@ import pytest
 
 from models import money
 from models.market_calendar import hour_text, hours_of
-from settlement.distribution_factors import day_ahead_reference_hour, peak_hour, preliminary_prices, real_time_factors
-from settlement.operating_day import TOTAL
+from settlement.facts.operating_day import TOTAL
+from settlement.load.distribution_factors import (
+    day_ahead_reference_hour,
+    peak_hour,
+    preliminary_prices,
+    real_time_factors,
+)
 from tests.scenarios.catalogue import SCENARIOS
 from tests.support.settling import operating_days, read_events
 

@@ -3,7 +3,7 @@ from fractions import Fraction
 import pytest
 
 from models.market_calendar import Month
-from settlement.load_charges import load_charges
+from settlement.load.load_charges import load_charges
 from tests.support.months import random_month
 from tests.support.reference.facts import Facts
 from tests.support.reference.load import Territory

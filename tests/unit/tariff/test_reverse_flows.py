@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from models.market_calendar import Month
-from settlement.reverse_flows import Injections, Quarter, reverse_flows
+from settlement.load.reverse_flows import Injections, Quarter, reverse_flows
 from tests.support.settling import operating_days
 
 FOURTH = Quarter.parse("2025-Q4")

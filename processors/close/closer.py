@@ -1,0 +1,132 @@
+"""The closer: the one worker that holds the commands topic answers its commands, in order and each once."""
+
+import time
+from collections import deque
+from contextlib import closing
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Message, TopicPartition
+from pydantic import ValidationError
+
+from models.errors import TrueupError
+from models.events import BadRecordError, describe, parse_object
+from models.outputs import CloseAnswer, CloseCommand, RunCompleted
+from processors.close.ledger import Ledger
+from processors.close.publisher import Publisher
+from processors.close.steps import Closing, Outcome
+from processors.close.summary_collector import CloseFailedError, SummaryCollector
+from processors.intake.registry_feed import RegistryFeed
+from processors.intake.service import reject_event
+from processors.kafka import clients
+from processors.kafka.clients import KafkaUnavailableError, place_of
+from processors.kafka.range_reader import RangeReader
+from processors.kafka.record_batch import fetch
+from processors.kafka.topics import MissingTopicError, Topics
+from processors.worker import metrics
+from processors.worker.service import Service
+
+# A command with no expiry of its own is not acted on after this long: whoever sent it has stopped expecting a bill.
+_STALE_AFTER = 86_400
+
+
+class Closer(Service):
+    def __init__(self, topics: Topics, epoch: str, registry: RegistryFeed) -> None:
+        super().__init__("closer")
+        self._topics, self._epoch, self._registry = topics, epoch, registry
+        self._commands: deque[Message] = deque()
+        self._is_leader = False
+        self._publisher: Publisher | None = None
+        self._commands_topic = ""
+        self._ledger_is_verified = False
+        self.joined = False
+
+    def run(self) -> None:
+        topics = self._topics
+        consumer = clients.consumer(topics.settings, topics.closer_group, fetch_wait_max_ms=500)
+        with (
+            closing(consumer),
+            RangeReader(topics, self.check) as reader,
+            closing(SummaryCollector(topics, self._epoch)) as collector,
+        ):
+            consumer.subscribe([topics.name("commands")], on_assign=self._on_assign, on_revoke=self._on_revoke)
+            ledger = Ledger(topics, reader)
+            closes = Closing(topics, ledger, collector, self._registry)
+            while True:
+                self.check()
+                batch = fetch(consumer, topics.settings.prefix, 0.05)
+                if batch.trimmed:
+                    raise MissingTopicError(f"{batch.trimmed} has been trimmed or created anew")
+                self._commands += batch.messages
+                try:
+                    if self._is_leader:
+                        self._work(ledger, closes)
+                except KafkaUnavailableError as error:
+                    # The command stays. Whether its transaction went through, the ledger will tell.
+                    self.log.warning("the closer starts over: %s", error)
+                    self._publisher = None
+                    self.pause(1)
+
+    def _on_assign(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
+        # The answers say which commands are done. The group's offset, which anyone can reset, is never used.
+        consumer.assign([TopicPartition(tp.topic, tp.partition, OFFSET_BEGINNING) for tp in assigned])
+        self._is_leader, self.joined = bool(assigned), True
+
+    def _on_revoke(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
+        self._is_leader, self._publisher = False, None
+        self._commands.clear()
+
+    def _work(self, ledger: Ledger, closes: Closing) -> None:
+        """Answers at most one command."""
+        if self._publisher is None:
+            publisher = Publisher(self._topics)
+            ledger.catch_up()
+            self._commands_topic = self._topics.topic_id("commands")
+            self._publisher, self._ledger_is_verified = publisher, False
+        while self._commands and ledger.is_answered(self._commands_topic, place_of(self._commands[0])[2]):
+            self._commands.popleft()
+        if not self._commands:
+            return
+        started = time.monotonic()
+        outcome = self._outcome(self._commands[0], ledger, closes)
+        answer = outcome.answer
+        self._publisher.publish(answer, outcome.events)  # 9. One transaction: the lines, the run and the answer.
+        if answer.outcome == "billed" and isinstance(answer.result, RunCompleted):
+            ledger.remember(answer.result.month, answer.result.run, outcome.amounts)
+        ledger.catch_up()
+        metrics.CLOSES.labels(answer.outcome).inc()
+        metrics.CLOSE_SECONDS.observe(time.monotonic() - started)
+        self.log.info("close of %s: %s %s", answer.month, answer.outcome, answer.error)
+
+    def _outcome(self, message: Message, ledger: Ledger, closes: Closing) -> Outcome:
+        place = f"{self._commands_topic}:{place_of(message)[2]}"
+        try:
+            command = _read_command(message.value())
+        except BadRecordError as error:
+            answer = CloseAnswer(command=place, outcome="failed", error=str(error))
+            return Outcome(answer, [("rejects", *reject_event(message, str(error)))])
+        try:
+            sent = message.timestamp()[1] / 1000
+            if command.expires_at is None and 0 < sent < time.time() - _STALE_AFTER:
+                raise CloseFailedError("the command is more than a day old, and nothing was billed")
+            if not self._ledger_is_verified:
+                ledger.verify()
+                self._ledger_is_verified = True
+            return closes.close(command, place, self.check)
+        except (KafkaUnavailableError, MissingTopicError):
+            raise
+        except TrueupError as error:
+            cause = str(error)
+        except (ArithmeticError, LookupError, ValueError, TypeError, AssertionError) as error:
+            # Starting afresh would only meet the same command again, and hold up every other month.
+            self.log.exception("the close of %s met a fault in Trueup", command.month)
+            cause = f"a fault in Trueup, and nothing was billed: {error!r}"
+        return Outcome(CloseAnswer(command=place, id=command.id, month=command.month, outcome="failed", error=cause))
+
+
+def _read_command(record: bytes | None) -> CloseCommand:
+    fields = parse_object(record)
+    if fields.get("type") != "close":
+        raise BadRecordError('type: a command has the type "close"')
+    try:
+        return CloseCommand.model_validate(fields)
+    except ValidationError as error:
+        raise BadRecordError(f"close: {describe(error)}") from None

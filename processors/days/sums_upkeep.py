@@ -1,0 +1,132 @@
+"""Keeping the running sums up with the facts: which days to work out when, and saving and showing them."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from datetime import date
+
+from models.market_calendar import Month
+from processors.days.day_partition import DayPartition
+from processors.days.day_results import DayFaultError, DayResult, DayView
+from processors.days.table_store import store_acknowledged
+from processors.intake.registry_feed import RegistryFeed
+from processors.kafka.clients import AckedProducer
+from processors.view.redis_view import RedisWriter
+from processors.worker import metrics
+
+# While a backlog pours in, a day would be worked out again and again. Sums then get only this share of the time.
+_BUSY_ROWS = 5000
+_BUSY_FOR = 0.15
+_SHARE_WHEN_BUSY = 0.03
+_LEAST_BETWEEN_UPDATES = 0.25
+_DAYS_AT_A_STEP = 2
+
+Owned = Mapping[int, DayPartition]
+
+
+class SumsUpkeep:
+    def __init__(
+        self, registry: RegistryFeed, view: RedisWriter, producer: AckedProducer, backlog: Callable[[], int]
+    ) -> None:
+        self._registry, self._view, self._producer, self._backlog = registry, view, producer, backlog
+        self._registry_version: int | None = None
+        self._busy_until = self._next_busy_update = self._next_report = 0.0
+        self._updated: dict[date, float] = {}
+
+    def note_rows(self, rows: int) -> None:
+        if rows > _BUSY_ROWS:
+            self._busy_until = time.monotonic() + _BUSY_FOR
+
+    def keep(self, state: DayPartition, result: DayResult) -> None:
+        state.keep(result)
+        self._view.show(result)
+
+    def step(self, owned: Owned) -> bool:
+        """Works out a few days. Says whether it did anything, as more may then be waiting."""
+        version = self._registry.version
+        if version is None:
+            return False
+        if version != self._registry_version:
+            self._registry_version = version
+            for state in owned.values():
+                state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
+        started = time.monotonic()
+        busy = started < self._busy_until or self._backlog() > _BUSY_ROWS
+        due = [] if busy and started < self._next_busy_update else self._due(owned, started)
+        if due:
+            self._work_out(due, merge=not busy)
+        if due or not busy:
+            self._next_busy_update = time.monotonic() + max((time.monotonic() - started) / _SHARE_WHEN_BUSY, 5.0)
+        self._save_sums(owned)
+        showing = self._show_a_lost_day(owned)
+        self._view.settled = {} if showing else {p: s.facts.position for p, s in owned.items() if not s.stale}
+        self._report(owned)
+        return showing or bool(due)
+
+    def _due(self, owned: Owned, now: float) -> list[tuple[DayPartition, date]]:
+        """Days with new facts come before those that only the registry has touched; then the longest waiting."""
+        stale = sorted(
+            (not state.has_new_facts(day), since, -day.toordinal(), partition, day)
+            for partition, state in owned.items()
+            for day, since in state.stale.items()
+            if now - self._updated.get(day, 0) > _LEAST_BETWEEN_UPDATES
+        )
+        due: list[tuple[DayPartition, date]] = []
+        registry = self._registry.latest() if stale else None
+        for *_, partition, day in stale:
+            if registry and len(due) < _DAYS_AT_A_STEP:
+                del owned[partition].stale[day]
+                if not owned[partition].is_current(day, registry):
+                    due.append((owned[partition], day))
+        return due
+
+    def _work_out(self, due: list[tuple[DayPartition, date]], *, merge: bool) -> None:
+        registry = self._registry.latest()
+        # One day at a time. The work is mostly Python, so a second thread costs a third more and ends no sooner.
+        for state, day in due:
+            # Such a fault is logged, and a close of the day's month fails with it.
+            with suppress(DayFaultError):
+                self.keep(state, state.work_out(day, registry))
+            self._updated[day] = time.monotonic()
+        for state, day in due if merge else ():
+            if writes := state.facts.merge_small_blocks(day):
+                state.facts.table.send(self._producer, {**writes, **state.facts.checkpoint()})
+                store_acknowledged(self._producer, [state.facts.table])
+
+    def _save_sums(self, owned: Owned) -> None:
+        saved = []
+        for state in owned.values():
+            for result in state.results_to_save():
+                state.sums.table.send(self._producer, state.sums.writes(result))
+                saved.append(state.sums.table)
+        if saved:
+            store_acknowledged(self._producer, saved)
+            metrics.STATE_WRITTEN.set(time.time())
+
+    def _show_a_lost_day(self, owned: Owned) -> bool:
+        lost = self._view.next_lost(day for state in owned.values() for day in state.views)
+        for state in owned.values():
+            if lost in state.views:
+                if result := state.kept_result(lost):
+                    self._view.show(result)
+                else:
+                    del state.views[lost]
+                    state.stale.setdefault(lost, 0.0)
+        return lost is not None
+
+    def _report(self, owned: Owned) -> None:
+        metrics.PENDING_DAYS.set(sum(len(state.stale) for state in owned.values()))
+        if time.monotonic() > self._next_report:
+            self._next_report = time.monotonic() + 2
+            _report_completeness(view for state in owned.values() for view in state.views.values())
+
+
+def _report_completeness(views: Iterable[DayView]) -> None:
+    months: dict[Month, list[tuple[int, int]]] = defaultdict(list)
+    for view in views:
+        months[Month.of(view.day)] += view.completeness.values()
+    metrics.COMPLETENESS.clear()
+    for month, counts in months.items():
+        present, expected = map(sum, zip(*counts, strict=True))
+        metrics.COMPLETENESS.labels(str(month)).set(present / expected if expected else 0)

@@ -1,0 +1,1 @@
+"""Intake: from the input topics to blocks and rejects."""

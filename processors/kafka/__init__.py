@@ -1,0 +1,1 @@
+"""Kafka itself: clients, topics, consumer groups, and reading stretches of offsets."""

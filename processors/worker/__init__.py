@@ -1,0 +1,1 @@
+"""The worker's process: its threads, log, metrics and health routes."""

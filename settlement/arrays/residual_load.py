@@ -1,0 +1,156 @@
+"""Residual Metered Load: a territory's load less what is priced at its own nodes, and the prices that go with it.
+
+Manual 28, section 3, and PJM's Residual Metered Load Pricing overview.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from models import money
+from models.blocks import Mask
+from models.money import ZERO
+from settlement.arrays.exact_sums import Exact
+from settlement.arrays.territory_load import TerritoryLoad
+from settlement.facts.operating_day import COMPONENTS, TOTAL
+
+# By hour. None where a price that it needs is missing.
+Prices = list[Decimal | None]
+
+
+@dataclass(frozen=True)
+class AggregatePrice:
+    mwh: list[Decimal]
+    # In the order of COMPONENTS.
+    prices: list[Prices]
+
+    @property
+    def is_plain_average(self) -> Mask:
+        return np.array(
+            [not mwh and price is not None for mwh, price in zip(self.mwh, self.prices[TOTAL], strict=True)]
+        )
+
+
+@money.exact
+def zone_price(territories: Sequence[TerritoryLoad]) -> AggregatePrice:
+    """The physical zone: all bus load of all its EDCs."""
+    costs = [_added([load.cost(component) for load in territories]) for component in range(len(COMPONENTS))]
+    return _weighted(territories, _added([load.priced_load for load in territories]), costs)
+
+
+def _added(series: list[list[Decimal]]) -> list[Decimal]:
+    return series[0] if len(series) == 1 else [sum(hour, ZERO) for hour in zip(*series, strict=True)]
+
+
+class ResidualLoad:
+    def __init__(self, load: TerritoryLoad) -> None:
+        self.load = load
+        placements = np.array(load.territory.placements, np.int64).reshape(-1, 3)
+        self._contracts, self._buses = placements[:, 0], placements[:, 1]
+        self._shares = placements[:, 2:].astype(object)
+
+    @cached_property
+    def original(self) -> AggregatePrice:
+        return self._less(self.load.schedules.values[self._contracts].astype(object) * 1000)
+
+    @cached_property
+    def revised(self) -> AggregatePrice:
+        """With the nodal contracts' reconciled load in place of their scheduled load."""
+        kwh = self.load.kwh.values[self._contracts]
+        if not kwh.any():
+            return self.original
+        return self._less(self.load.schedules.values[self._contracts].astype(object) * 1000 + kwh)
+
+    @cached_property
+    def is_revised(self) -> Mask:
+        """The hours in which nodal load was reconciled."""
+        revised: Mask = (self.load.kwh.values[self._contracts] != 0).any(axis=0)
+        return revised
+
+    @money.exact
+    def adjustment(self, component: int) -> Prices:
+        """The adjusted distribution reconciliation rate: the revised price less the original."""
+        hours = zip(self.is_revised, self.original.prices[component], self.revised.prices[component], strict=True)
+        return [
+            ZERO if not revised else None if before is None or after is None else after - before
+            for revised, before, after in hours
+        ]
+
+    def nodal_price(self, contract: int, component: int) -> Prices:
+        """A nodal contract's price: its nodes' prices by their shares."""
+        own = self._contracts == contract
+        lmp = self.load.lmps[component].rows(self._buses[own])
+        totals = (self._shares[own] * lmp.values).sum(axis=0)
+        complete = lmp.present.all(axis=0) & own.any()
+        return [money.from_scaled(total, 18) if known else None for total, known in zip(totals, complete, strict=True)]
+
+    @money.exact
+    def bus_loads(self, hour: int) -> list[tuple[Decimal, Decimal]]:
+        """Each bus's load in the day's nth hour, and its residual load."""
+        load = self.load
+        factor = load.as_load([1] * len(load.kept), 6)[hour]
+        bus_loads = [factor * energy for energy in load.energy.values[:, hour].tolist()]
+        residual = list(bus_loads)
+        for contract, bus, share in load.territory.placements:
+            residual[bus] -= money.from_scaled(
+                int(load.schedules.values[contract, hour]) * share * int(load.kept[hour]), 30
+            )
+        return list(zip(bus_loads, residual, strict=True))
+
+    @money.exact
+    def _less(self, nodal_kwh: Exact) -> AggregatePrice:
+        """The territory's aggregate, less `nodal_kwh` (placements by hours) times each placement's share."""
+        load = self.load
+        if not load.territory.placements:
+            return _weighted([load], load.priced_load, [load.cost(n) for n in range(len(COMPONENTS))])
+        placed = nodal_kwh * self._shares * load.priced[self._buses]
+
+        def without(totals: list[Decimal], nodal: Exact, places: int) -> list[Decimal]:
+            kept = nodal.sum(axis=0) * load.kept
+            return [total - money.from_scaled(part, places) for total, part in zip(totals, kept, strict=True)]
+
+        costs = [without(load.cost(n), placed * lmp.values[self._buses], 39) for n, lmp in enumerate(load.lmps)]
+        return _weighted([load], without(load.priced_load, placed, 33), costs)
+
+
+def _weighted(territories: Sequence[TerritoryLoad], mwh: list[Decimal], costs: list[list[Decimal]]) -> AggregatePrice:
+    """Cost over MWh. Where the weights add up to zero, the plain average of the buses."""
+    buses = np.sum([load.priced_buses for load in territories], axis=0).tolist()
+    lacking = np.any([load.lacks_component for load in territories], axis=0).tolist()
+
+    def plain_average(component: int, hour: int) -> Decimal:
+        total = sum(int(load.lmps[component].values[load.priced[:, hour], hour].sum()) for load in territories)
+        return money.from_scaled(total, 6) / int(buses[hour])
+
+    prices: list[Prices] = [
+        [
+            None if incomplete or not count else amount / weight if weight else plain_average(component, hour)
+            for hour, (count, incomplete, amount, weight) in enumerate(
+                zip(buses, lacking[component], cost, mwh, strict=True)
+            )
+        ]
+        for component, cost in enumerate(costs)
+    ]
+    return AggregatePrice(mwh, prices)
+
+
+def aggregates(loads: Sequence[TerritoryLoad]) -> tuple[list[ResidualLoad], dict[str, AggregatePrice]]:
+    """Each territory's residual aggregate, and each zone's price."""
+    zones: dict[str, list[TerritoryLoad]] = {}
+    for load in loads:
+        zones.setdefault(str(load.territory.edc.zone), []).append(load)
+    return [ResidualLoad(load) for load in loads], {zone: zone_price(zones[zone]) for zone in sorted(zones)}
+
+
+def contract_price(residual: ResidualLoad, zone: AggregatePrice, contract: int, component: int) -> Prices:
+    """The price at a contract's pricing point, before reconciliation."""
+    match residual.load.territory.contracts[contract].pricing:
+        case "nodal":
+            return residual.nodal_price(contract, component)
+        case "zone":
+            return zone.prices[component]
+        case "residual":
+            return residual.original.prices[component]

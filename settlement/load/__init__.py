@@ -1,0 +1,1 @@
+"""Load: at each bus, in each contract, and in the residual aggregates."""

@@ -1,0 +1,1 @@
+"""Monthly meter corrections, and their allocation."""

@@ -1,0 +1,1 @@
+"""Questions about a run: explain, diff, compare and estimate."""

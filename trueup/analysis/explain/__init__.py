@@ -1,0 +1,23 @@
+"""How each line came about, as a tree that is worked out one node at a time.
+
+run = SettledRun.of(run_folder)
+node = explain(run, run.find_line(line_id), path=["load", "numerator"], offset=0, limit=50)
+"""
+
+from trueup.analysis.explain.lines import explain, trail
+from trueup.analysis.explain.nodes import Fact, Figure, Node, Place, Revision, path_text, read_path
+from trueup.analysis.explain.settled_run import LineId, SettledRun
+
+__all__ = [
+    "Fact",
+    "Figure",
+    "LineId",
+    "Node",
+    "Place",
+    "Revision",
+    "SettledRun",
+    "explain",
+    "path_text",
+    "read_path",
+    "trail",
+]

@@ -1,0 +1,1 @@
+"""From one cell's text to a number, an id, a date or an hour."""

@@ -1,0 +1,1 @@
+"""From paths to bytes and text: folders, archives, encodings and limits."""

@@ -1,0 +1,1 @@
+"""What each of PJM's files, and a plain spreadsheet, means."""

@@ -1,0 +1,1 @@
+"""From a file of any type to rows of text cells under known column names."""

@@ -1,0 +1,172 @@
+"""A table of any file type, as batches of text cells under known column names."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from models.blocks import Ints, Mask
+from models.errors import InputError
+from trueup.readers.files.reading import Reading
+from trueup.readers.tables.headers import Header
+
+_T = TypeVar("_T")
+Row = tuple[int, Sequence[str]]
+# The columns asked for, and each row's line. A cell that a short row lacks is null.
+Columns = tuple[list[pa.Array], Ints]
+# Parsing is put off, so that it can run on another thread.
+Batch = Callable[[], Columns]
+
+# Columns that a spreadsheet's totals row adds up along with the amounts.
+_COUNTS = ("revision", "version_nbr")
+_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|average|avg) ?:?", re.I)
+_TOTAL_OF = re.compile(rf".+ {_TOTAL.pattern}|{_TOTAL.pattern} .+", re.I)
+_RULE_OR_COMMENT = re.compile(r"# .*|[-=_*`#\x1a]+", re.S)
+_REMARK = re.compile(r"#.*|\(?[^\W\d].*(:|\s\S+\s).*|\(?[0-9,]+ (rows?|records?)\b.*", re.S)
+
+
+@dataclass(frozen=True)
+class Table:
+    reading: Reading
+    header: Header
+    # Given the places of columns, the rows below the header. It can be called again.
+    batches: Callable[[list[int]], Iterator[Batch]]
+    # Only delimited text has one.
+    delimiter: str = ""
+
+    def cells(self, names: Iterable[str]) -> Iterator[Callable[[], "Cells"]]:
+        """Of the columns named, those that the table has."""
+        present = [name for name in dict.fromkeys(names) if name in self.header]
+
+        def named(batch: Batch) -> Cells:
+            columns, lines = batch()
+            return Cells(self, dict(zip(present, columns, strict=True)), lines).without_empty_rows()
+
+        return (partial(named, batch) for batch in self.batches([self.header.place(name) for name in present]))
+
+
+@dataclass(frozen=True)
+class Cells:
+    table: Table
+    columns: Mapping[str, pa.Array]
+    lines: Ints
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> pa.Array:
+        """A column that the table lacks is blank."""
+        column = self.columns.get(name)
+        if column is None:
+            return pa.repeat("", len(self))
+        return column.fill_null("") if column.null_count else column
+
+    def where(self, keep: Mask) -> "Cells":
+        if keep.all():
+            return self
+        mask = pa.array(keep)
+        return Cells(self.table, {name: cells.filter(mask) for name, cells in self.columns.items()}, self.lines[keep])
+
+    def without_empty_rows(self) -> "Cells":
+        filled = np.zeros(len(self), bool)
+        for name in self.columns:
+            filled |= pc.binary_length(self[name]).to_numpy() > 0
+            if filled.all():
+                break
+        return self.where(filled)
+
+    def row(self, place: int) -> dict[str, str]:
+        return {name: (cells[place].as_py() or "").strip() for name, cells in self.columns.items()}
+
+    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+        texts = zip(*(self[name].to_pylist() for name in self.columns), strict=True)
+        for line, row in zip(self.lines.tolist(), texts, strict=True):
+            yield line, {name: text.strip() for name, text in zip(self.columns, row, strict=True)}
+
+    def error(self, place: int, name: str, cause: object) -> InputError:
+        return self.table.reading.error(int(self.lines[place]), f"{self.table.header.as_written(name)}: {cause}")
+
+    def tally(self, what: str, rows: Mask) -> None:
+        if rows.any():
+            self.table.reading.tally(what, int(self.lines[rows.argmax()]), int(rows.sum()))
+
+    def distinct(self, name: str, read: Callable[[str], _T]) -> tuple[list[_T], Ints]:
+        """What each different cell of a column means, and each row's place in that list."""
+        encoded = self[name].dictionary_encode()
+        places, meanings = encoded.indices.to_numpy(), []
+        for text in encoded.dictionary.to_pylist():
+            try:
+                meanings.append(read(text.strip()))
+            except ValueError as error:
+                raise self.error(int((places == len(meanings)).argmax()), name, error) from None
+        return meanings, places
+
+    def integers(self, name: str, read: Callable[[str], int]) -> Ints:
+        if name not in self:
+            return np.full(len(self), read(""), np.int64)
+        meanings, places = self.distinct(name, read)
+        return np.array(meanings, np.int64)[places]
+
+    def is_blank(self, name: str) -> Mask:
+        return as_mask(pc.equal(pc.utf8_trim_whitespace(self[name]), ""))
+
+
+def as_mask(booleans: pa.Array) -> Mask:
+    mask: Mask = booleans.to_numpy(zero_copy_only=False)
+    return mask
+
+
+def columns_of(rows: Sequence[Row], places: list[int]) -> Columns:
+    columns = [pa.array([row[at] if at < len(row) else None for _, row in rows], pa.string()) for at in places]
+    return columns, np.array([line for line, _ in rows], np.int64)
+
+
+def batches_of(rows: Iterator[Row], places: list[int]) -> Iterator[Batch]:
+    while some := list(islice(rows, 10_000)):
+        yield partial(columns_of, some, places)
+
+
+def is_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(text))
+
+
+def plainly_not_data(table: Table, line: int, row: Mapping[str, str]) -> bool:
+    """Whether a row is blank, the header again, a comment, or the word Total with nothing but figures."""
+    filled = [text for text in row.values() if text]
+    if not filled or all(table.header.repeats(name, text) for name, text in row.items()):
+        return True
+    if table.header.is_another(filled):
+        raise table.reading.error(line, "a header with other columns begins here: save each table as its own file")
+    if len(filled) == 1 and _RULE_OR_COMMENT.fullmatch(filled[0]):
+        table.reading.tally("remarks passed over", line)
+        return True
+    words = [text for text in filled if not re.fullmatch(r"[-($ ]*[0-9., ]+\)?", text)]
+    labelled = len(words) == 1 and re.fullmatch(r"(grand |sub-?)?totals?:?", words[0], re.I)
+    if labelled and row.get("id", "") in ("", words[0]):
+        table.reading.tally("total rows passed over", line)
+        return True
+    return False
+
+
+def set_aside(table: Table, line: int, row: Mapping[str, str], amounts: Iterable[str]) -> bool:
+    """Whether a row that cannot be read as data was never meant to be: a total of any kind, or a remark."""
+    if plainly_not_data(table, line, row):
+        return True
+    filled = {name: text[:200] for name, text in row.items() if text}
+    labels = [text for name, text in filled.items() if name not in (*amounts, *_COUNTS)]
+    if not labels or any(map(is_total, filled.values())) or (len(labels) == 1 and _TOTAL_OF.fullmatch(labels[0])):
+        table.reading.tally("total rows passed over", line)
+        return True
+    if len(filled) == 1 and _REMARK.fullmatch(next(iter(filled.values()))):
+        table.reading.tally("remarks passed over", line)
+        return True
+    return False

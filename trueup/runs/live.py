@@ -1,0 +1,115 @@
+"""Runs and open months of the live system, brought into this process to be written out, explained or reported on."""
+
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Collection
+from datetime import date
+from pathlib import Path
+
+from models.errors import InputError, TrueupError
+from models.fact_store import MemoryFacts
+from models.market_calendar import Month
+from models.outputs import RunBlocked, RunCompleted
+from processors.close.ledger import MonthRecord, read_ledger
+from processors.days.messages import token_of
+from processors.intake.replay import OnProgress, copy_state, replay_all, replay_run
+from processors.kafka.topics import INPUTS, Topics, nested
+from settlement.close import RULES_VERSION, Settlement, settle_facts
+from settlement.findings import Finding
+from trueup.runs.folder import RunFolder, write_run_folder
+from trueup.runs.nearest import nearest_months
+
+# Findings about the topics, which the facts alone do not give.
+_FROM_THE_WORKERS = ("lost_input", "trimmed_input")
+
+
+def _quietly(done: int, total: int) -> None:
+    """Progress that nobody watches."""
+
+
+def find_run(ledger: dict[Month, MonthRecord], month: Month, number: int | None = None) -> RunCompleted:
+    """By default the month's last run."""
+    runs = ledger[month].runs if month in ledger else []
+    if not runs:
+        closed = nearest_months(month, (known for known, record in ledger.items() if record.runs))
+        others = f"The nearest months with runs: {', '.join(map(str, closed))}" if closed else "No month has one yet"
+        raise InputError(f"{month} has no run. {others}.")
+    if number is not None and not 1 <= number <= len(runs):
+        raise InputError(f"{month} has no run {number}. Its runs: {', '.join(str(run.run) for run in runs)}.")
+    return runs[(number or 0) - 1]
+
+
+def reproduce(
+    topics: Topics, result: RunCompleted | RunBlocked, on_progress: OnProgress = _quietly
+) -> tuple[Settlement, MemoryFacts]:
+    """A close, worked out again here: from the workers' changelog if that gives the same result, else by a replay."""
+    try:
+        facts = copy_state(topics, result.month.days, result.offsets, on_progress)
+        if _agrees(settlement := _settle(facts, result), result):
+            return settlement, facts
+    except TrueupError:
+        pass  # The internal topics are being rebuilt, or this user may not read them. The input topics are the record.
+    if isinstance(result, RunCompleted):
+        return replay(topics, result, on_progress)
+    facts = replay_all(topics, result.month.days, result.offsets, None, on_progress)
+    return _settle(facts, result), facts
+
+
+def replay(topics: Topics, run: RunCompleted, on_progress: OnProgress = _quietly) -> tuple[Settlement, MemoryFacts]:
+    """A run from the input topics alone, held against its digest."""
+    facts = replay_run(topics, run, on_progress)
+    settlement = _settle(facts, run)
+    if not _agrees(settlement, run):
+        got = "a blocked close" if settlement.blocked else f"digest {settlement.statement.digest}"
+        cause = (
+            "Records have been removed from the input topics, as compaction would do."
+            if run.rules_version == RULES_VERSION
+            else f"It was made under rules version {run.rules_version}, and this release has {RULES_VERSION}."
+        )
+        raise TrueupError(f"run {run.run} of {run.month} has digest {run.digest}, but its replay gives {got}. {cause}")
+    return settlement, facts
+
+
+def _settle(facts: MemoryFacts, result: RunCompleted | RunBlocked) -> Settlement:
+    recorded = [*result.warnings, *(result.causes if isinstance(result, RunBlocked) else [])]
+    more = [Finding(f.severity, f.code, f.subject, f.message) for f in recorded if f.code in _FROM_THE_WORKERS]
+    return settle_facts(facts, result.month, result.settings).with_findings(more)
+
+
+def _agrees(settlement: Settlement, result: RunCompleted | RunBlocked) -> bool:
+    if isinstance(result, RunBlocked):
+        return Counter[str](finding.severity for finding in settlement.findings) == Counter(result.finding_counts)
+    # An empty statement has the same digest whatever the facts, so the price is held against the run's too.
+    same = settlement.statement.digest == result.digest and settlement.load_weighted_price == result.load_weighted_price
+    return same and not settlement.blocked
+
+
+def open_run(topics: Topics, month: Month, number: int | None = None, on_progress: OnProgress = _quietly) -> RunFolder:
+    """An issued run as a run folder. It never changes, so it is fetched once and kept in the data folder."""
+    run = find_run(read_ledger(topics), month, number)
+    cache = topics.settings.data_dir / "runs"
+    path = cache / f"{month}-{run.run}-{token_of(f'{run.command} {run.digest}'.encode())}"
+    if (path / "run.json").exists():
+        return RunFolder(path)
+    settlement, facts = reproduce(topics, run, on_progress)
+    cache.mkdir(parents=True, exist_ok=True)
+    draft = Path(tempfile.mkdtemp(prefix="draft-", dir=cache))
+    try:
+        write_run_folder(
+            draft, settlement, facts, "close", line_items=topics.settings.line_items, run=run.run, offsets=run.offsets
+        )
+        draft.rename(path)
+    except OSError:
+        if not (path / "run.json").exists():
+            raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    folder = RunFolder(path)
+    folder.settlement = settlement
+    return folder
+
+
+def current_facts(topics: Topics, days: Collection[date], on_progress: OnProgress = _quietly) -> MemoryFacts:
+    """The registry, and what the workers have taken in of these days so far."""
+    return copy_state(topics, days, nested(topics.ends(INPUTS)), on_progress)
