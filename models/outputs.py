@@ -23,6 +23,7 @@ class RuleSettings(Record):
 
     allow_gaps: StrictBool = False
     holidays: tuple[Day, ...] = ()
+    members: tuple[Id, ...] = Field(default=(), description="Whose bill it is, sorted. Empty for the whole market.")
 
 
 class _Output(Record):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from models.fields import Day
+from models.fields import Day, Id
 from settlement.line_items import LINE_ITEMS
 
 
@@ -42,11 +42,13 @@ class Settings(BaseModel):
     console_token: SecretStr | None = None
 
     holidays: tuple[Day, ...] = ()
+    # The member's view. With none, the whole market is settled.
+    members: tuple[Id, ...] = ()
     line_items: dict[str, str] = {}
 
-    @field_validator("holidays", mode="before")
+    @field_validator("holidays", "members", mode="before")
     @classmethod
-    def _list_of_days(cls, value: Any) -> Any:
+    def _list_from_text(cls, value: Any) -> Any:
         return value.replace(",", " ").split() if isinstance(value, str) else value
 
     @field_validator("line_items", mode="before")

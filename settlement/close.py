@@ -34,11 +34,9 @@ from settlement.prices.averages import (
     plain_average_warning,
 )
 from settlement.reconciliation.lines import TerritoryLines, reconcile
+from settlement.rules import Rulebook, Rules, rulebook
 from settlement.schedule_9.recovery import Schedule9, schedule_9
 from settlement.statement import Statement
-
-# Raised whenever the same facts and settings would give another statement.
-RULES_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -57,6 +55,10 @@ class Settlement:
     allocations: Allocations
     schedule_9: Schedule9
     reconciliation: dict[str, TerritoryLines]
+
+    @property
+    def rules(self) -> Rules:
+        return self.registry.rulebook.in_month(self.month)
 
     @property
     def blocked(self) -> bool:
@@ -136,8 +138,8 @@ def _price_findings(
                 yield from findings_behind(needed, totals, allow_gaps)
 
 
-def registry_of(facts: FactStore) -> Registry:
-    return Registry(documents_in(facts.blocks(REGISTRY_DAY)))
+def registry_of(facts: FactStore, book: Rulebook | None = None) -> Registry:
+    return Registry(documents_in(facts.blocks(REGISTRY_DAY)), book)
 
 
 def operating_day(facts: FactStore, registry: Registry, day: date) -> OperatingDay:
@@ -150,6 +152,7 @@ def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> 
         yield from pool.map(lambda day: summarise(operating_day(facts, registry, day)), days)
 
 
-def settle_facts(facts: FactStore, month: Month, settings: RuleSettings) -> Settlement:
-    registry = registry_of(facts)
+def settle_facts(facts: FactStore, month: Month, settings: RuleSettings, version: int | None = None) -> Settlement:
+    """Under the given rules version, or the latest."""
+    registry = registry_of(facts, rulebook(version, member_view=bool(settings.members)))
     return close_month(month, list(summaries_of(facts, registry, month.days)), registry, settings)

@@ -26,7 +26,7 @@ from models.outputs import (
 from processors.close.cuts import SourceSpans
 from processors.kafka.topics import nested, partition_of
 from settlement.arrays.day_summary import DaySummary
-from settlement.close import RULES_VERSION, Settlement
+from settlement.close import Settlement
 from settlement.findings import Finding
 from settlement.meter_corrections import allocations
 from settlement.statement import Line, LineKey
@@ -120,7 +120,7 @@ def run_event(
     common: dict[str, Any] = {
         "month": settlement.month,
         "offsets": cut,
-        "rules_version": RULES_VERSION,
+        "rules_version": settlement.rules.version,
         "settings": settlement.settings,
         "command": command,
         "at": datetime.now(UTC),

@@ -28,6 +28,7 @@ class OperatingDay:
         self.day = day
         self.hours = hours_of(day)
         self.registry = registry
+        self.rules = registry.rulebook.in_month(Month.of(day))
         self.layout = layout_of(registry)
         self.blocks = by_feed(blocks)
         self.documents = distinct(documents_in(self.blocks.values()))

@@ -13,6 +13,7 @@ from models.market_calendar import ONE_DAY, Month
 from models.registry_events import Contract, Edc, Meter, Participant, Pnode, RegistryEntry
 from settlement.facts.revisions import Standing, Version, highest, versions_by_fact
 from settlement.findings import Finding
+from settlement.rules import Rulebook, rulebook
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,13 +29,14 @@ class _Term:
 class RegistryView:
     """One entry for each id, in the order of the ids."""
 
+    rulebook: Rulebook
     participants: dict[str, Participant] = field(default_factory=dict)
     edcs: dict[str, Edc] = field(default_factory=dict)
     pnodes: dict[str, Pnode] = field(default_factory=dict)
     meters: dict[str, Meter] = field(default_factory=dict)
     contracts: dict[str, Contract] = field(default_factory=dict)
     conflicts: list[Finding] = field(default_factory=list)
-    # Equal for views that hold the same entries.
+    # Equal for views that hold the same entries under the same rulebook.
     digest: str = ""
 
     def lmp_node(self, pnode: str) -> str:
@@ -78,7 +80,10 @@ class RegistryView:
 
 
 class Registry:
-    def __init__(self, documents: Iterable[Document]) -> None:
+    """The registry as one rulebook reads it: by default the latest, for the whole market."""
+
+    def __init__(self, documents: Iterable[Document], book: Rulebook | None = None) -> None:
+        self.rulebook = book or rulebook()
         self.documents = distinct(documents)
         entries = versions_by_fact(self.documents, RegistryEntry, lambda entry: (type(entry).__name__, entry.id))
         self._terms: list[_Term] = []
@@ -116,7 +121,7 @@ class Registry:
         return self._edges[bisect_right(self._edges, day) - 1]
 
     def _view(self, first: date, last: date) -> RegistryView:
-        view, digest = RegistryView(), hashlib.sha256()
+        view, digest = RegistryView(self.rulebook), hashlib.sha256(repr(self.rulebook).encode())
         tables: dict[type, dict[str, Any]] = {
             Participant: view.participants,
             Edc: view.edcs,

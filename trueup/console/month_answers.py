@@ -12,6 +12,7 @@ from processors.close.ledger import MonthRecord
 from processors.view.status import MonthStatus, NodeAverage
 from settlement import deadlines
 from settlement.facts.registry import RegistryView
+from settlement.rules import rulebook
 from trueup.console.catalogue import Catalogue
 from trueup.console.question import Answer, Question
 from trueup.console.refusals import OutageError, unknown
@@ -119,7 +120,7 @@ def _names(catalogue: Catalogue, wanted: Month) -> tuple[RegistryView, bool]:
     try:
         return catalogue.source.registry(wanted), True
     except OutageError:
-        return RegistryView(), False
+        return RegistryView(rulebook()), False
 
 
 def _node_json(average: NodeAverage, registry: RegistryView) -> Answer:

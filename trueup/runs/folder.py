@@ -19,7 +19,7 @@ from models.events import describe
 from models.fact_store import FactStore
 from models.fields import MonthField, Record
 from models.outputs import Offsets, RuleSettings
-from settlement.close import RULES_VERSION, Settlement, settle_facts
+from settlement.close import Settlement, settle_facts
 from settlement.findings import Finding
 from settlement.line_items import bli_numbers
 
@@ -95,7 +95,7 @@ def write_run_folder(
         run=run,
         blocked=settlement.blocked,
         digest=None if settlement.blocked else settlement.statement.digest,
-        rules_version=RULES_VERSION,
+        rules_version=settlement.rules.version,
         settings=settlement.settings,
         offsets=offsets,
         lines=len(settlement.statement.lines),
@@ -160,12 +160,9 @@ class RunFolder:
     @cached_property
     def settlement(self) -> Settlement:
         """The run, worked out again from its facts and held against its digest."""
-        settlement = settle_facts(self, self.record.month, self.record.settings)
+        settlement = settle_facts(self, self.record.month, self.record.settings, self.record.rules_version)
         if (None if settlement.blocked else settlement.statement.digest) != self.record.digest:
-            raise TrueupError(
-                f"{self.path}: its facts no longer give its statement (it was settled under rules version "
-                f"{self.record.rules_version}; this release has {RULES_VERSION})"
-            )
+            raise TrueupError(f"{self.path}: its facts no longer give its statement")
         return settlement
 
 

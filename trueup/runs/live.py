@@ -15,7 +15,7 @@ from processors.close.ledger import MonthRecord, read_ledger
 from processors.days.messages import token_of
 from processors.intake.replay import OnProgress, copy_state, replay_all, replay_run
 from processors.kafka.topics import INPUTS, Topics, nested
-from settlement.close import RULES_VERSION, Settlement, settle_facts
+from settlement.close import Settlement, settle_facts
 from settlement.findings import Finding
 from trueup.runs.folder import RunFolder, write_run_folder
 from trueup.runs.nearest import nearest_months
@@ -62,11 +62,7 @@ def replay(topics: Topics, run: RunCompleted, on_progress: OnProgress = _quietly
     settlement = _settle(facts, run)
     if not _agrees(settlement, run):
         got = "a blocked close" if settlement.blocked else f"digest {settlement.statement.digest}"
-        cause = (
-            "Records have been removed from the input topics, as compaction would do."
-            if run.rules_version == RULES_VERSION
-            else f"It was made under rules version {run.rules_version}, and this release has {RULES_VERSION}."
-        )
+        cause = "Records have been removed from the input topics, as compaction would do."
         raise TrueupError(f"run {run.run} of {run.month} has digest {run.digest}, but its replay gives {got}. {cause}")
     return settlement, facts
 
@@ -74,7 +70,7 @@ def replay(topics: Topics, run: RunCompleted, on_progress: OnProgress = _quietly
 def _settle(facts: MemoryFacts, result: RunCompleted | RunBlocked) -> Settlement:
     recorded = [*result.warnings, *(result.causes if isinstance(result, RunBlocked) else [])]
     more = [Finding(f.severity, f.code, f.subject, f.message) for f in recorded if f.code in _FROM_THE_WORKERS]
-    return settle_facts(facts, result.month, result.settings).with_findings(more)
+    return settle_facts(facts, result.month, result.settings, result.rules_version).with_findings(more)
 
 
 def _agrees(settlement: Settlement, result: RunCompleted | RunBlocked) -> bool:
