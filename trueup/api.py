@@ -9,9 +9,11 @@ from pathlib import Path
 
 from models import money
 from models.errors import InputError
+from models.fields import read_id
 from models.market_calendar import Month
 from models.outputs import RuleSettings
 from settlement.close import settle_facts
+from settlement.rules import rulebook
 from trueup.readers import read_facts
 from trueup.runs.folder import write_run_folder
 
@@ -60,6 +62,9 @@ class SettledMonth:
     prices: tuple[Price, ...]
     findings: tuple[Finding, ...]
     digest: str | None
+    rules_version: int = 1
+    # Empty for the whole market.
+    members: tuple[str, ...] = ()
 
 
 def settle(
@@ -69,20 +74,28 @@ def settle(
     allow_gaps: bool = False,
     holidays: Iterable[date] = (),
     out: _PathLike | None = None,
+    rules: int | str = "latest",
+    members: str | Iterable[str] = (),
 ) -> SettledMonth:
-    """What `trueup settle` does. Raises InputError, with the file, line and cause, for input that cannot be read."""
+    """What `trueup settle` does. Raises InputError, with the file, line and cause, for input that cannot be read.
+
+    `rules` is a rules version or "latest". With `members`, the result has only those members' lines, worked out from
+    their own data and the figures that PJM publishes.
+    """
     try:
         period = Month.parse(month)
     except ValueError as error:
         raise InputError(str(error)) from None
+    settings = RuleSettings(allow_gaps=allow_gaps, holidays=tuple(holidays), members=_member_ids(members))
+    book = rulebook(rules, member_view=bool(settings.members))
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
     facts = read_facts(files, days=period.days)
-    result = settle_facts(facts, period, RuleSettings(allow_gaps=allow_gaps, holidays=tuple(holidays)))
+    result = settle_facts(facts, period, settings, book.version)
     if out is not None:
         write_run_folder(Path(out), result, facts, "settle", line_items={})
     findings = tuple(Finding(*finding) for finding in result.findings)
     if result.blocked:
-        return SettledMonth(month, True, (), (), findings, None)
+        return SettledMonth(month, True, (), (), findings, None, book.version, settings.members)
     lines = tuple(
         Line(participant, item, ref, Decimal(mwh) if mwh else None, Decimal(rate) if rate else None, Decimal(amount))
         for _, participant, item, ref, mwh, rate, amount in result.statement.rows
@@ -90,4 +103,11 @@ def settle(
     prices = tuple(
         Price(a.kind, a.id, money.round_to(a.mwh, 6), Decimal(money.text(a.price, 6))) for a in result.prices
     )
-    return SettledMonth(month, False, lines, prices, findings, result.statement.digest)
+    return SettledMonth(month, False, lines, prices, findings, result.statement.digest, book.version, settings.members)
+
+
+def _member_ids(members: str | Iterable[str]) -> tuple[str, ...]:
+    try:
+        return tuple(sorted({read_id(member) for member in ([members] if isinstance(members, str) else members)}))
+    except ValueError as error:
+        raise InputError(f"members: an id {error}") from None

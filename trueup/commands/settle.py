@@ -5,10 +5,11 @@ from pathlib import Path
 import click
 
 from models.market_calendar import Month
-from models.outputs import RuleSettings
 from processors.settings import Settings
 from settlement.close import settle_facts
+from settlement.rules import rulebook
 from trueup.commands.configuration import MONTH, with_settings
+from trueup.commands.rule_options import member_option, rule_settings, rules_option
 from trueup.printing.results import show_settlement
 from trueup.printing.terminal import progress, say
 from trueup.readers import ReadOptions, read_facts
@@ -21,6 +22,8 @@ from trueup.runs.folder import prepare_run_folder, write_run_folder
 @click.option("--month", required=True, type=MONTH, metavar="YYYY-MM", help="The operating month to settle.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write the statement, prices and findings.")
 @click.option("--allow-gaps", is_flag=True, help="Leave missing hours out, with a warning, instead of blocking.")
+@rules_option
+@member_option
 @with_read_options
 @with_settings()
 def command(
@@ -28,6 +31,8 @@ def command(
     month: Month,
     out: Path | None,
     allow_gaps: bool,
+    rules: int | None,
+    members: tuple[str, ...],
     read_options: ReadOptions,
     settings: Settings,
 ) -> None:
@@ -39,13 +44,16 @@ def command(
     \b
     Example:
       trueup settle rt_hrl_lmps.csv hrl_load_metered.csv --month 2025-11 --out november
+      trueup settle my-files/ --month 2025-11 --member ACME
     """
+    chosen = rule_settings(settings, allow_gaps=allow_gaps, members=members)
+    book = rulebook(rules, member_view=bool(chosen.members))
     with progress("Reading") as report:
         facts = read_facts(paths, read_options, month.days, report)
     if out:
         prepare_run_folder(out)
     with progress(f"Settling {month}"):
-        settlement = settle_facts(facts, month, RuleSettings(allow_gaps=allow_gaps, holidays=settings.holidays))
+        settlement = settle_facts(facts, month, chosen, book.version)
         if out:
             write_run_folder(out, settlement, facts, "settle", line_items=settings.line_items)
     try:
