@@ -2,7 +2,11 @@
 
 A row of an hourly feed is consecutive hours from one record. Its `values` are scaled integers, hour after hour,
 `feed.width` to an hour, with MISSING where the record says nothing. `source` and `offset` say where the record is: a
-topic's partition and an offset in it, or a file and a line.
+topic's partition and an offset in it, or a file and a line. A five-minute feed is the same with intervals for hours,
+also in the column `hour`.
+
+Formats 1 and 2 have one layout. A block is written as format 2 if rules versions 1 and 2 read it differently, so that a
+release which knows only version 1 refuses it.
 """
 
 import struct
@@ -17,15 +21,19 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from models import units
 from models.column_codec import ColumnReader, column_bytes
 from models.errors import TrueupError
+from models.market_calendar import INTERVALS_PER_HOUR, hours_of
+from models.versions import json_under
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MISSING = -(2**63)
-WITHDRAWN, NOT_AGREED = 1, 2
+# The bits of `flags`. The last two mark a record that only some rules versions take: see models/versions.py.
+WITHDRAWN, NOT_AGREED, SINCE_VERSION_2, ONLY_VERSION_1 = 1, 2, 4, 8
 NO_TIME = 0
 # The registry belongs to no day. Its blocks are filed under this one.
 REGISTRY_DAY = date.min
@@ -45,6 +53,11 @@ class Feed(IntEnum):
     LOAD_RECONCILIATION = 5
     BILLING_RATE = 6
     DOCUMENT = 7
+    EHV_LOSSES = 8
+    CHECK_READING = 9
+    ADJUSTED_RATE = 10
+    LMP_5MIN = 11
+    METER_READING_5MIN = 12
 
     @property
     def event_type(self) -> str:
@@ -52,17 +65,42 @@ class Feed(IntEnum):
 
     @property
     def width(self) -> int:
-        """An LMP is its total, energy, congestion and loss. The rest are one number."""
-        return 4 if self is Feed.LMP else 1
+        """An LMP is its total, energy, congestion and loss, and an adjusted rate its congestion and loss."""
+        return _WIDTHS.get(self, 1)
 
     @property
     def places(self) -> int:
-        return 12 if self in (Feed.LOSS_FACTOR, Feed.BILLING_RATE) else 6
+        return _PLACES.get(self, units.MWH_PLACES)
+
+    @property
+    def per_hour(self) -> int:
+        return INTERVALS_PER_HOUR if self in (Feed.LMP_5MIN, Feed.METER_READING_5MIN) else 1
+
+    def periods(self, day: date) -> range:
+        """The day's hours, or its intervals."""
+        hours = hours_of(day)
+        return range(hours.start * self.per_hour, hours.stop * self.per_hour)
+
+    @property
+    def since_version(self) -> int:
+        """The first rules version that reads it."""
+        return 1 if self <= Feed.DOCUMENT else 2
 
     @property
     def schema(self) -> pa.Schema:
         return DOCUMENT_SCHEMA if self is Feed.DOCUMENT else HOURLY_SCHEMA
 
+
+_WIDTHS = {Feed.LMP: 4, Feed.LMP_5MIN: 4, Feed.ADJUSTED_RATE: 2}
+_PLACES = {
+    Feed.LMP: units.PRICE_PLACES,
+    Feed.LMP_5MIN: units.PRICE_PLACES,
+    Feed.METER_READING_5MIN: units.MW_PLACES,
+    Feed.LOAD_RECONCILIATION: units.KWH_PLACES,
+    Feed.LOSS_FACTOR: units.FACTOR_PLACES,
+    Feed.BILLING_RATE: units.RATE_PLACES,
+    Feed.ADJUSTED_RATE: units.RATE_PLACES,
+}
 
 HOURLY_SCHEMA = pa.schema(
     [
@@ -95,8 +133,8 @@ class BlockHeader:
         if len(encoded) < _HEADER.size:
             raise DamagedBlockError("a stored block is cut short")
         version, feed, day, rows, _, _ = _HEADER.unpack_from(encoded)
-        if version != FORMAT_VERSION:
-            raise DamagedBlockError(f"a stored block has format {version}; this release reads {FORMAT_VERSION}")
+        if not 1 <= version <= FORMAT_VERSION:
+            raise DamagedBlockError(f"a stored block has format {version}; this release reads up to {FORMAT_VERSION}")
         try:
             return cls(Feed(feed), date.fromordinal(day), rows)
         except (ValueError, OverflowError):
@@ -126,6 +164,38 @@ class Block:
     def where(self, keep: Mask) -> "Block":
         return self if keep.all() else Block(self.feed, self.day, self.rows.filter(pa.array(keep)))
 
+    def under(self, version: int) -> "Block":
+        """The rows that one rules version reads, as it reads them. It may leave none."""
+        if version < self.feed.since_version:
+            return Block(self.feed, self.day, self.rows.slice(0, 0))
+        if self.feed is Feed.DOCUMENT:
+            return self._documents_under(version)
+        block, flags = self, self.column("flags")
+        if (flags >= SINCE_VERSION_2).any():
+            block = block.where(flags & (SINCE_VERSION_2 if version == 1 else ONLY_VERSION_1) == 0)
+            block = block._with("flags", block.column("flags") & (WITHDRAWN | NOT_AGREED))
+        if version == 1 and self.feed is Feed.LOAD_SCHEDULE:
+            block = block._with("flags", block.column("flags") & WITHDRAWN)
+            block = block._with("submitted", np.full(len(block), NO_TIME))
+        return block
+
+    def _documents_under(self, version: int) -> "Block":
+        stored = self.rows.column("json").cast(pa.string()).to_pylist()
+        read = [json_under(json, version) for json in stored]
+        if read == stored:
+            return self
+        rows = self.rows.set_column(2, DOCUMENT_SCHEMA.field("json"), pa.array(read, pa.binary()))
+        return Block(self.feed, self.day, rows.drop_null())
+
+    def _with(self, name: str, numbers: NDArray[Any]) -> "Block":
+        if np.array_equal(numbers, self.column(name)):
+            return self
+        index, field = HOURLY_SCHEMA.get_field_index(name), HOURLY_SCHEMA.field(name)
+        return Block(self.feed, self.day, self.rows.set_column(index, field, pa.array(numbers, field.type)))
+
+    def _format(self) -> int:
+        return 1 if self.under(1) is self else FORMAT_VERSION
+
     def encode(self) -> Iterator[bytes]:
         """The block as one or more pieces, each a block in its own right and well under Kafka's message limit."""
         pieces = min(len(self), self.rows.nbytes // (3 * _LARGEST_ENCODING) + 1)
@@ -133,7 +203,7 @@ class Block:
             plain = b"".join(_buffers(self))
             packed = pa.Codec("zstd", compression_level=-1).compress(plain, asbytes=True)
             if len(packed) <= _LARGEST_ENCODING or len(self) == 1:
-                fields = (FORMAT_VERSION, self.feed, self.day.toordinal(), len(self), len(plain))
+                fields = (self._format(), self.feed, self.day.toordinal(), len(self), len(plain))
                 yield _HEADER.pack(*fields, zlib.crc32(packed, zlib.crc32(_HEADER.pack(*fields, 0)))) + packed
                 return
             pieces = len(packed) // _LARGEST_ENCODING + 1

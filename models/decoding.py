@@ -3,15 +3,15 @@
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
 from models import limits
 from models.blocks import Block, Feed, Ints
-from models.events import INPUT_TOPICS, TOPIC_OF, BadRecordError, Event, parse_event
+from models.events import INPUT_TOPICS, TOPIC_OF, BadNewFieldError, BadRecordError, Event, parse_event, unframed
 from models.packing import pack_columns, pack_events
+from models.versions import ReadBy
 
 # The models take about as long over this many bytes as the compiled scanner takes to load.
 _bytes_until_the_scanner_pays = 2_000_000
@@ -20,12 +20,16 @@ _FEEDS_ON_TOPIC = np.array(
     [sum(1 << feed for feed in Feed if TOPIC_OF.get(feed.event_type) == topic) for topic in _TOPICS]
 )
 _PADDING = b"\n" * 64
+# Python's numbers are bulky, so events are packed whenever their records come to this many bytes.
+_MODEL_BYTES_AT_ONCE = 1_000_000
+# It ends the reason of a reject that is also stored, for version 1 alone.
+STILL_READ_BY_VERSION_1 = " (rules version 1 ignores that field, and still takes the record)"
 
 
 @dataclass(frozen=True, slots=True)
 class Decoded:
     blocks: list[Block]
-    # Each bad record's place in the batch, and the reason.
+    # Each bad record's index in the batch, and the reason.
     rejects: list[tuple[int, str]]
     # About how many bytes the records take.
     size: int
@@ -39,7 +43,7 @@ def load_scanner() -> None:
 
 
 def decode_records(records: Sequence[bytes | None], sources: Ints, offsets: Ints, topics: Ints) -> Decoded:
-    """Kafka records. `topics` gives each one's place in INPUT_TOPICS: an event on another's topic is rejected."""
+    """Kafka records. `topics` gives each one's index in INPUT_TOPICS: an event on another's topic is rejected."""
     try:
         text, lengths = _join(records)  # type: ignore[arg-type]
     except TypeError:
@@ -75,7 +79,7 @@ def _join(records: Sequence[bytes]) -> tuple[bytes, Ints]:
 
 
 def _scan(text: bytes, bounds: Ints, feeds: Ints, sources: Ints, offsets: Ints) -> tuple[list[Block], Sequence[int]]:
-    """The blocks of the records that the scanner vouches for, and the places of the rest."""
+    """The blocks of the records that the scanner vouches for, and the indexes of the rest."""
     global _bytes_until_the_scanner_pays
     _bytes_until_the_scanner_pays -= len(text)
     if _bytes_until_the_scanner_pays > 0 and "models.scanner" not in sys.modules:
@@ -110,20 +114,40 @@ def _by_model(
     offsets: Ints,
     rejects: list[tuple[int, str]],
 ) -> list[Block]:
-    def events() -> Iterator[tuple[Event, int, int]]:
-        for index, record, topic in pending:
-            try:
-                event = parse_event(record)
-                if topic and TOPIC_OF[event.type] != topic:
-                    raise BadRecordError(f"{event.type}: belongs on the {TOPIC_OF[event.type]} topic, not on {topic}")
-            except BadRecordError as error:
-                rejects.append((index, str(error)))
-            else:
-                yield event, int(sources[index]), int(offsets[index])
-
-    # Python numbers are bulky, so only so many events are held at once.
     blocks: list[Block] = []
-    remaining = events()
-    while packed := pack_events(islice(remaining, 2000)):
-        blocks += packed
-    return blocks
+    events: dict[ReadBy, list[tuple[Event, int, int]]] = {}
+    size = 0
+    for index, record, topic in pending:
+        event, read_by, reason = _judge(record, topic)
+        if reason:
+            rejects.append((index, reason))
+        if event:
+            events.setdefault(read_by, []).append((event, int(sources[index]), int(offsets[index])))
+            size += len(record or b"")
+        if size > _MODEL_BYTES_AT_ONCE:
+            blocks += _packed(events)
+            events, size = {}, 0
+    return blocks + _packed(events)
+
+
+def _packed(events: dict[ReadBy, list[tuple[Event, int, int]]]) -> list[Block]:
+    return [block for read_by, alike in events.items() for block in pack_events(alike, read_by)]
+
+
+def _judge(record: bytes | None, topic: str | None) -> tuple[Event | None, ReadBy, str | None]:
+    """The event to store, the versions that read it, and the reason if the record is rejected. A file has no topic."""
+    read_by, reason = ReadBy.ALL, None
+    try:
+        json = unframed(record) if topic else record
+        if json is not record:
+            read_by = ReadBy.SINCE_VERSION_2
+        event = parse_event(json)
+    except BadNewFieldError as error:
+        if read_by is ReadBy.SINCE_VERSION_2:
+            return None, read_by, str(error)
+        event, read_by, reason = error.event, ReadBy.ONLY_VERSION_1, f"{error}{STILL_READ_BY_VERSION_1}"
+    except BadRecordError as error:
+        return None, read_by, str(error)
+    if topic and TOPIC_OF[event.type] != topic:
+        return None, read_by, f"{event.type}: belongs on the {TOPIC_OF[event.type]} topic, not on {topic}"
+    return event, read_by, reason

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import (
     BaseModel,
@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from models import limits, money
+from models import limits, money, units
 from models.market_calendar import ONE_DAY, Month, midnight
 
 _INSTANT = re.compile(
@@ -24,6 +24,9 @@ _INSTANT = re.compile(
     r"(?P<offset>[Zz]|[+-][0-9]{2}:[0-5][0-9])?"
 )
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_SERVICE_PATTERN = "[a-z][a-z0-9_]{0,63}"
+# `recon_` and one of these is a line item that is priced by a rule of its own, and takes no billing rate.
+_NOT_SERVICES = ("energy", "congestion", "losses", "psi")
 EARLIEST = midnight(limits.FIRST_DAY)
 END = midnight(limits.LAST_DAY + ONE_DAY)
 _YEARS = f"is outside the years {limits.FIRST_DAY.year} to {limits.LAST_DAY.year}"
@@ -71,6 +74,23 @@ def _hour_start(value: object) -> datetime:
     return instant
 
 
+def _interval_start(value: object) -> datetime:
+    instant = read_instant(value)
+    if instant.minute % 5 or instant.second or instant.microsecond:
+        raise ValueError(f"{value} is not on a five-minute mark")
+    return instant
+
+
+def read_service(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(_SERVICE_PATTERN, value):
+        raise ValueError(f"{str(value)[:40]!r} is not a name in small letters, digits and _, such as regulation")
+    if value.startswith("recon_"):
+        raise ValueError(f"{value!r} is a line item: leave out recon_")
+    if value in _NOT_SERVICES:
+        raise ValueError(f"recon_{value} is not priced by a billing rate")
+    return value
+
+
 def read_day(value: object) -> date:
     if type(value) is date:
         value = value.isoformat()
@@ -99,28 +119,38 @@ def _number_schema(places: int, below: int) -> dict[str, Any]:
     }
 
 
-class _Reading:
-    """Pydantic's view of an exact number, or of one number or a list of them for consecutive hours."""
+class _Periods(NamedTuple):
+    name: str
+    most: int
 
-    def __init__(self, places: int, below: int, *, hourly: bool = False) -> None:
-        self._places, self._below, self._hourly = places, below, hourly
+
+_HOURS = _Periods("hours", limits.LIST_LENGTH)
+_INTERVALS = _Periods("intervals", limits.FIVE_MINUTE_LIST_LENGTH)
+
+
+class _Exact:
+    """Pydantic's view of an exact number. With `periods`, of one number or a list for consecutive periods."""
+
+    def __init__(self, places: int, below: int, periods: _Periods | None = None) -> None:
+        self._places, self._below, self._periods = places, below, periods
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         schema = _number_schema(self._places, self._below)
-        if self._hourly:
-            hours = {"type": "array", "minItems": 1, "maxItems": limits.LIST_LENGTH}
-            schema = {"anyOf": [schema, {**hours, "items": {"anyOf": [schema, {"type": "null"}]}}]}
-        reader = PlainValidator(self._hours if self._hourly else self._number)
+        if self._periods:
+            array = {"type": "array", "minItems": 1, "maxItems": self._periods.most}
+            schema = {"anyOf": [schema, {**array, "items": {"anyOf": [schema, {"type": "null"}]}}]}
+        reader = PlainValidator(self._list if self._periods else self._number)
         return handler.generate_schema(Annotated[Any, reader, PlainSerializer(self._write), WithJsonSchema(schema)])
 
     def _number(self, value: object) -> Decimal:
         return money.read_number(value, self._places, self._below)
 
-    def _hours(self, value: object) -> tuple[Decimal | None, ...]:
+    def _list(self, value: object) -> tuple[Decimal | None, ...]:
+        assert self._periods
         if not isinstance(value, list | tuple):
             return (self._number(value),)
-        if not 1 <= len(value) <= limits.LIST_LENGTH:
-            raise ValueError(f"a list has 1 to {limits.LIST_LENGTH} hours, not {len(value):,}")
+        if not 1 <= len(value) <= self._periods.most:
+            raise ValueError(f"a list has 1 to {self._periods.most:,} {self._periods.name}, not {len(value):,}")
         numbers: list[Decimal | None] = []
         for item in value:
             try:
@@ -135,16 +165,20 @@ class _Reading:
         return money.plain(value)
 
 
+# A value for each of some consecutive hours or intervals. None leaves one alone.
 Hours = tuple[Decimal | None, ...]
-HourlyMwh = Annotated[Hours, _Reading(6, limits.MWH, hourly=True)]
-HourlyKwh = Annotated[Hours, _Reading(6, limits.KWH, hourly=True)]
-HourlyPrice = Annotated[Hours, _Reading(6, limits.LMP, hourly=True)]
-HourlyFactor = Annotated[Hours, _Reading(12, limits.FACTOR, hourly=True)]
-HourlyRate = Annotated[Hours, _Reading(12, limits.RATE, hourly=True)]
-Mwh = Annotated[Decimal, _Reading(6, limits.MWH)]
-Share = Annotated[Decimal, _Reading(12, 10)]
-Cost = Annotated[Decimal, _Reading(2, limits.COST)]
-Usage = Annotated[Decimal, _Reading(6, limits.USAGE)]
+HourlyMwh = Annotated[Hours, _Exact(units.MWH_PLACES, limits.MWH, _HOURS)]
+HourlyKwh = Annotated[Hours, _Exact(units.KWH_PLACES, limits.KWH, _HOURS)]
+HourlyPrice = Annotated[Hours, _Exact(units.PRICE_PLACES, limits.LMP, _HOURS)]
+HourlyFactor = Annotated[Hours, _Exact(units.FACTOR_PLACES, limits.FACTOR, _HOURS)]
+HourlyRate = Annotated[Hours, _Exact(units.RATE_PLACES, limits.RATE, _HOURS)]
+FiveMinuteMw = Annotated[Hours, _Exact(units.MW_PLACES, limits.MWH, _INTERVALS)]
+FiveMinutePrice = Annotated[Hours, _Exact(units.PRICE_PLACES, limits.LMP, _INTERVALS)]
+Mwh = Annotated[Decimal, _Exact(units.MWH_PLACES, limits.MWH)]
+Share = Annotated[Decimal, _Exact(units.FACTOR_PLACES, 10)]
+Cost = Annotated[Decimal, _Exact(units.CENT_PLACES, limits.COST)]
+Usage = Annotated[Decimal, _Exact(units.USAGE_PLACES, limits.USAGE)]
+Figure = Annotated[Decimal, _Exact(units.FIGURE_PLACES, limits.FIGURE)]
 
 _ID_SCHEMA = {"type": ["string", "integer"], "minLength": 1, "maxLength": limits.ID_LENGTH}
 _INSTANT_SCHEMA = WithJsonSchema({"type": "string", "format": "date-time"})
@@ -158,6 +192,10 @@ Name = Annotated[
 ]
 Instant = Annotated[datetime, PlainValidator(read_instant), _AS_RFC_3339, _INSTANT_SCHEMA]
 HourStart = Annotated[datetime, PlainValidator(_hour_start), _AS_RFC_3339, _INSTANT_SCHEMA]
+IntervalStart = Annotated[datetime, PlainValidator(_interval_start), _AS_RFC_3339, _INSTANT_SCHEMA]
+ServiceName = Annotated[
+    str, PlainValidator(read_service), WithJsonSchema({"type": "string", "pattern": f"^{_SERVICE_PATTERN}$"})
+]
 Day = Annotated[
     date, PlainValidator(read_day), PlainSerializer(str), WithJsonSchema({"type": "string", "format": "date"})
 ]

@@ -3,8 +3,12 @@
 from datetime import date
 
 RECORD_BYTES = 256 * 1024
+# Room for a month of five-minute prices with all their components, within a broker's default limit.
+FIVE_MINUTE_RECORD_BYTES = 768 * 1024
 NESTING = 16
+# The longest month has 31 days, and the clock may add an hour.
 LIST_LENGTH = 745
+FIVE_MINUTE_LIST_LENGTH = 12 * LIST_LENGTH
 ID_LENGTH = 128
 NAME_LENGTH = 256
 NUMBER_LENGTH = 100
@@ -21,4 +25,5 @@ LMP = 10**6
 FACTOR = 1
 RATE = 10**6
 COST = 10**12
+FIGURE = 10**12
 USAGE = 10**15

@@ -1,4 +1,8 @@
-"""Hours, operating days and months. An hour is the count of whole hours from 1970-01-01T00:00Z to its beginning."""
+"""Intervals, hours, operating days and months.
+
+An hour is the count of whole hours from 1970-01-01T00:00Z to its beginning. An interval is five minutes, and is counted
+the same way: hour × 12 + n.
+"""
 
 import re
 from collections.abc import Iterable
@@ -11,8 +15,10 @@ from models import limits
 
 EASTERN = ZoneInfo("America/New_York")
 ONE_DAY = timedelta(days=1)
+INTERVALS_PER_HOUR = 12
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _HOUR = timedelta(hours=1)
+_INTERVAL = _HOUR / INTERVALS_PER_HOUR
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -22,6 +28,19 @@ def hour_of(instant: datetime) -> int:
 
 def start_of(hour: int) -> datetime:
     return _EPOCH + hour * _HOUR
+
+
+def interval_of(instant: datetime) -> int:
+    return (instant - _EPOCH) // _INTERVAL
+
+
+def start_of_interval(interval: int) -> datetime:
+    return _EPOCH + interval * _INTERVAL
+
+
+def interval_text(interval: int) -> str:
+    """RFC 3339 in Eastern time."""
+    return start_of_interval(interval).astimezone(EASTERN).isoformat()
 
 
 def microseconds(instant: datetime) -> int:
@@ -41,6 +60,12 @@ def midnight(day: date) -> datetime:
 def hours_of(day: date) -> range:
     """The day's 23, 24 or 25 hours."""
     return range(hour_of(midnight(day)), hour_of(midnight(day + ONE_DAY)))
+
+
+def intervals_of(day: date) -> range:
+    """The day's 276, 288 or 300 intervals."""
+    hours = hours_of(day)
+    return range(hours.start * INTERVALS_PER_HOUR, hours.stop * INTERVALS_PER_HOUR)
 
 
 def day_of(hour: int) -> date:

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from models import money
 from models.blocks import (
@@ -15,7 +14,9 @@ from models.blocks import (
     MISSING,
     NO_TIME,
     NOT_AGREED,
+    ONLY_VERSION_1,
     REGISTRY_DAY,
+    SINCE_VERSION_2,
     WITHDRAWN,
     Block,
     Feed,
@@ -23,15 +24,18 @@ from models.blocks import (
 )
 from models.documents import document_json
 from models.events import Event, MonthlyEvent, RegistryEvent
-from models.hourly_events import HourlyEvent
-from models.market_calendar import day_of, hours_of, microseconds
+from models.hourly_events import BillingRate, HourlyEvent
+from models.market_calendar import INTERVALS_PER_HOUR, day_of, hours_of, microseconds
 from models.monthly_events import DayAccounted
+from models.versions import ReadBy
 
 _FEEDS = {feed.event_type: feed for feed in Feed}
 _WIDTHS = np.array([feed.width for feed in Feed])
+_PER_HOUR = np.array([feed.per_hour for feed in Feed])
+_VERSION_FLAGS = {ReadBy.ALL: 0, ReadBy.SINCE_VERSION_2: SINCE_VERSION_2, ReadBy.ONLY_VERSION_1: ONLY_VERSION_1}
 
 
-def pack_events(events: Iterable[tuple[Event, int, int]]) -> list[Block]:
+def pack_events(events: Iterable[tuple[Event, int, int]], read_by: ReadBy = ReadBy.ALL) -> list[Block]:
     """Blocks of events, each given with its source and offset."""
     ids: list[str] = []
     numbers: list[tuple[int, ...]] = []
@@ -42,14 +46,17 @@ def pack_events(events: Iterable[tuple[Event, int, int]]) -> list[Block]:
             feed = _FEEDS[event.type]
             scaled = _scaled_values(event, feed)
             flags = WITHDRAWN * event.withdrawn + NOT_AGREED * (not getattr(event, "agreed", True))
+            flags |= _VERSION_FLAGS[read_by]
+            if isinstance(event, BillingRate) and event.is_new_in_version_2:
+                flags |= SINCE_VERSION_2
             submitted_at = getattr(event, "submitted_at", None)
             submitted = microseconds(submitted_at) if submitted_at else NO_TIME
             ids.append(event.subject)
-            hours = len(scaled) // feed.width
-            numbers.append((feed, hours, event.first_hour, event.revision, flags, submitted, source, offset))
+            count = len(scaled) // feed.width
+            numbers.append((feed, count, event.first_period, event.revision, flags, submitted, source, offset))
             values += scaled
         else:
-            documents.setdefault(_filing_day(event), []).append((source, offset, document_json(event)))
+            documents.setdefault(_filing_day(event), []).append((source, offset, document_json(event, read_by)))
     blocks = [
         Block(Feed.DOCUMENT, day, pa.record_batch(list(zip(*rows, strict=True)), schema=DOCUMENT_SCHEMA))
         for day, rows in documents.items()
@@ -84,9 +91,9 @@ def _scaled_values(event: HourlyEvent, feed: Feed) -> list[int]:
         # A withdrawal's numbers only mark its hours, so two withdrawals never conflict.
         series = [tuple(None if value is None else money.ZERO for value in main)]
     scaled = [MISSING] * (len(main) * feed.width)
-    for place, hours in enumerate(series):
+    for part, hours in enumerate(series):
         if hours:
-            scaled[place :: feed.width] = [
+            scaled[part :: feed.width] = [
                 MISSING if value is None else money.to_scaled(value, feed.places) for value in hours
             ]
     return scaled
@@ -107,16 +114,21 @@ def pack_columns(
 ) -> list[Block]:
     """Blocks of rows that are already valid. A column may be one number for all rows.
 
-    Row `i` covers `counts[i]` hours from `hours[i]`. `values` holds all the rows' scaled numbers, in order.
+    Row `i` covers `counts[i]` hours from `hours[i]`, or intervals if its feed has those. `values` holds all the rows'
+    scaled numbers, in order. Rates of a service that version 1 lacks need the flag SINCE_VERSION_2.
     """
     if not len(ids):
         return []
     given = (feeds, counts, hours, revisions, flags, submitted, sources, offsets)
     feed, count, hour, *others = (np.broadcast_to(column, len(ids)) for column in given)
-    days, starts = _days_touched(hour, count)
-    day = np.searchsorted(starts, hour, side="right") - 1
-    if (hour + count > starts[day + 1]).any():
-        row, day, hour, count = _split_at_midnight(hour, count, day, starts)
+    # Days are found in intervals, so that hourly and five-minute rows can lie side by side.
+    step = (INTERVALS_PER_HOUR // _PER_HOUR)[feed]
+    first, end = hour * step, (hour + count) * step
+    days, starts = _days_touched(first, end)
+    day = np.searchsorted(starts, first, side="right") - 1
+    if (end > starts[day + 1]).any():
+        row, day, first, end = _split_at_midnight(first, end, day, starts)
+        hour, count = first // step[row], (end - first) // step[row]
         ids, feed, others = ids.take(row), feed[row], [column[row] for column in others]
     bounds = np.zeros(len(ids) + 1, np.int32)
     np.cumsum(count * _WIDTHS[feed], out=bounds[1:])
@@ -129,22 +141,20 @@ def pack_columns(
     return [Block(Feed(key % len(Feed)), days[key // len(Feed)], part) for key, part in _groups(rows, group)]
 
 
-def _days_touched(hour: NDArray[Any], count: NDArray[Any]) -> tuple[list[date], Ints]:
-    """The operating days from the first hour's to the last's, and the hours at which they and the next one start."""
-    first, last = day_of(int(hour.min())), day_of(int((hour + count).max()) - 1)
-    days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
-    return days, np.array([hours_of(day).start for day in days] + [hours_of(last).stop])
+def _days_touched(first: Ints, end: Ints) -> tuple[list[date], Ints]:
+    """The operating days that the rows' intervals reach over, and the intervals at which they and the next start."""
+    first_day = day_of(int(first.min()) // INTERVALS_PER_HOUR)
+    last_day = day_of((int(end.max()) - 1) // INTERVALS_PER_HOUR)
+    days = [first_day + timedelta(days=n) for n in range((last_day - first_day).days + 1)]
+    return days, np.array([hours_of(day).start for day in days] + [hours_of(last_day).stop]) * INTERVALS_PER_HOUR
 
 
-def _split_at_midnight(
-    hour: NDArray[Any], count: NDArray[Any], day: Ints, starts: Ints
-) -> tuple[Ints, Ints, Ints, Ints]:
-    end = hour + count
+def _split_at_midnight(first: Ints, end: Ints, day: Ints, starts: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """For each piece: its row, its day, its first interval and its end."""
     pieces = np.searchsorted(starts, end, side="left") - day
-    row = np.repeat(np.arange(len(hour)), pieces)
+    row = np.repeat(np.arange(len(first)), pieces)
     day = day[row] + np.arange(len(row)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    first = np.maximum(hour[row], starts[day])
-    return row, day, first, np.minimum(end[row], starts[day + 1]) - first
+    return row, day, np.maximum(first[row], starts[day]), np.minimum(end[row], starts[day + 1])
 
 
 def _groups(rows: pa.RecordBatch, group: Ints) -> Iterable[tuple[int, pa.RecordBatch]]:

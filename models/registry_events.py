@@ -1,21 +1,27 @@
-"""Who and what takes part: participants, EDCs, pnodes, meters and contracts."""
+"""Who and what takes part: participants, EDCs, pnodes, meters, contracts and reconciliation items."""
 
-from typing import Annotated, Literal, Self
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from models import limits, money
-from models.fields import Day, Fact, Id, Name, Share
+from models import limits, money, units
+from models.fields import Day, Fact, Id, Name, ServiceName, Share
+from models.meter_kinds import METER_KINDS, KindOfMeter, MeterKind
 
-MeterKind = Literal[
-    "internal_tie",
-    "external_tie",
-    "generator",
-    "pseudo_tie_import",
-    "dynamic_import",
-    "dynamic_export",
-    "unit_export",
-]
+RateArea = Literal["rto", "zone", "reserve_zone", "region", "rto_and_region"]
+Shares = Annotated[dict[Id, Share], Field(max_length=limits.REGISTRY_LIST_LENGTH)]
+# PJM publishes an aggregate's factors rounded, so they add up to 1 only roughly.
+_AGGREGATE_TOLERANCE = Decimal("0.001")
+
+
+@money.exact
+def _check_shares(shares: dict[str, Decimal], tolerance: Decimal) -> None:
+    if any(share < 0 for share in shares.values()):
+        raise ValueError("nodes: a share is negative")
+    total = sum(shares.values(), money.ZERO)
+    if abs(total - 1) > tolerance:
+        raise ValueError(f"nodes: the shares add up to {money.plain(total)}, not 1")
 
 
 class RegistryEntry(Fact):
@@ -74,11 +80,21 @@ class Pnode(RegistryEntry):
     region_total: StrictBool = Field(
         default=False, description="This load bus is the whole region's load: it counts only on days with no other."
     )
+    nodes: Shares | None = Field(default=None, description="An aggregate's buses and their factors.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_an_aggregate_has_nodes(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "nodes" in fields and fields.get("kind") != "aggregate":
+            return {name: value for name, value in fields.items() if name != "nodes"}
+        return fields
 
     @model_validator(mode="after")
     def _has_what_its_kind_needs(self) -> Self:
         if self.kind == "load":
             self._require("edc", because=" for a load bus")
+        if self.nodes is not None:
+            _check_shares(self.nodes, _AGGREGATE_TOLERANCE)
         return self
 
 
@@ -96,20 +112,20 @@ class Meter(RegistryEntry):
     interface: Id | None = None
     control_area: Id | None = None
 
+    @property
+    def of_kind(self) -> KindOfMeter:
+        """Its row of `METER_KINDS`. Only a withdrawal has none."""
+        assert self.kind
+        return METER_KINDS[self.kind]
+
     def needs(self) -> list[str]:
         """The fields that this kind of meter is settled by."""
-        needed = [] if self.kind == "external_tie" and self.kv500 else ["party"]
-        if self.kind in ("internal_tie", "generator") and not self.kv500:
-            needed.append("counterparty")
-        if self.kind in ("generator", "pseudo_tie_import", "unit_export"):
-            needed.append("pnode")
-        if self.kind in ("dynamic_import", "dynamic_export", "unit_export"):
-            needed.append("interface")
-        return needed
+        return [*self.of_kind.party_roles(self.kv500), *self.of_kind.node_roles]
 
     @model_validator(mode="after")
     def _has_what_its_kind_needs(self) -> Self:
-        self._require(*self.needs(), because=f" for a meter of kind {self.kind}")
+        if self.kind:
+            self._require(*self.needs(), because=f" for a meter of kind {self.kind}")
         return self
 
 
@@ -122,18 +138,28 @@ class Contract(RegistryEntry):
     edc: Id | None = None
     lse: Id | None = None
     pricing: Literal["nodal", "residual", "zone"] = "residual"
-    nodes: Annotated[dict[Id, Share], Field(max_length=limits.REGISTRY_LIST_LENGTH)] | None = None
+    nodes: Shares | None = None
+    pricing_point: Id | None = Field(
+        default=None, description="In a member's view, the pnode whose published LMP prices the contract."
+    )
 
     @model_validator(mode="after")
-    @money.exact
     def _has_what_its_pricing_needs(self) -> Self:
         if self.pricing == "nodal":
             self._require("nodes", because=" for nodal pricing")
         if self.pricing == "nodal" and self.nodes is not None:
-            if any(share < 0 for share in self.nodes.values()):
-                raise ValueError("nodes: a share is negative")
-            total = sum(self.nodes.values(), money.ZERO)
             # Thirds cannot add up to 1 in twelve decimals: each share may be off by its last place.
-            if abs(total - 1) > money.from_scaled(len(self.nodes), 12):
-                raise ValueError(f"nodes: the shares add up to {money.plain(total)}, not 1")
+            _check_shares(self.nodes, money.from_scaled(len(self.nodes), units.FACTOR_PLACES))
         return self
+
+
+class ReconciliationItem(RegistryEntry):
+    """A rate-based reconciliation item. Its id is the `service` of its billing rates, and its lines `recon_<id>`."""
+
+    type: Literal["reconciliation_item"] = "reconciliation_item"
+    id: ServiceName
+    name: Name | None = None
+    area: RateArea = Field(default="rto", description="Whose rate applies to a contract, going by its EDC.")
+    sign: Literal[1, -1] = Field(default=1, description="-1 for a credit.")
+    with_losses: StrictBool = Field(default=False, description="The MWh are not de-rated for losses.")
+    bli: Id | None = Field(default=None, description="PJM's billing line item number.")

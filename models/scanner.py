@@ -34,6 +34,7 @@ _FIELDS = [
 _FACTOR, _FIRST_ID, _TYPE, _START, _REVISION, _SUBMITTED_AT, _AGREED = 6, 7, 11, 12, 13, 14, 15
 _FIRST_TYPE_WORD = len(_FIELDS)
 _LMP, _READING, _RECONCILIATION = int(Feed.LMP), int(Feed.METER_READING), int(Feed.LOAD_RECONCILIATION)
+_SCHEDULE = int(Feed.LOAD_SCHEDULE)
 _LAYOUTS = {
     Feed.LMP: ("pnode", "total"),
     Feed.METER_READING: ("meter", "mwh"),
@@ -367,11 +368,12 @@ def _scan(
         for index in range(found[subject]):
             ids[id_end + index] = text[spans[subject] + index]
         id_end += found[subject]
-        timed = feed in (_READING, _RECONCILIATION) and seen >> _SUBMITTED_AT & 1
+        timed = feed in (_READING, _SCHEDULE, _RECONCILIATION) and seen >> _SUBMITTED_AT & 1
         rows[FEED, record], rows[HOUR, record], rows[COUNT, record], rows[ID_END, record] = feed, hour, count, id_end
         rows[REVISION, record] = found[_REVISION] if seen >> _REVISION & 1 else 1
         rows[SUBMITTED, record] = found[_SUBMITTED_AT] if timed else NO_TIME
-        rows[FLAGS, record] = NOT_AGREED if feed == _READING and seen >> _AGREED & 1 and not found[_AGREED] else 0
+        disputed = feed in (_READING, _SCHEDULE) and seen >> _AGREED & 1 and not found[_AGREED]
+        rows[FLAGS, record] = NOT_AGREED if disputed else 0
     return used
 
 

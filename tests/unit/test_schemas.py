@@ -6,6 +6,7 @@ import pytest
 
 from models.events import TOPIC_OF
 from tests.support.months import random_month
+from tests.unit.models.samples import SINCE_VERSION_2
 from trueup.operations.schemas import schema_files
 
 FOLDER = Path(__file__).parents[2] / "docs/schemas"
@@ -32,6 +33,7 @@ def test_every_message_of_the_asyncapi_document_has_a_sound_schema_on_its_topic(
 
 def test_events_that_the_workers_take_are_valid():
     events = {event["type"]: event for seed in range(6) for event in random_month(seed).events}
+    events |= {event["type"]: event for event in SINCE_VERSION_2}
     assert events.keys() == TOPIC_OF.keys()
     assert [kind for kind, event in events.items() if not is_valid(event)] == []
 
