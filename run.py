@@ -3,6 +3,7 @@
 
 python3 run.py demo            settle an invented month on a local Kafka
 python3 run.py test [ARGS]     run the tests; ARGS go to pytest
+python3 run.py test --quick    run only the tests that need no server and no browser
 python3 run.py check           run ruff, mypy and import-linter (with a PATH, it is `trueup check`)
 python3 run.py bench [ARGS]    run the benchmarks
 python3 run.py lock [ARGS]     bring requirements.lock in line with pyproject.toml; --upgrade moves every pin
@@ -26,6 +27,7 @@ _STAMP = _VENV / "trueup-installed"
 _OLDEST_PYTHON = (3, 11)
 # Tests on real servers spend much of their time waiting, so three files run at once.
 _PYTEST = ["pytest", "--numprocesses=3", "--dist=loadfile"]
+_NEED_SERVERS = ("tests/broker", "tests/browser", "tests/faults")
 _CHECKS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
 
 
@@ -45,9 +47,16 @@ def main(arguments):
     if command in ("test", "bench"):
         _set_up("local,dev")
         os.chdir(_ROOT)
-        return _become([_PYTHON, "-m", *(_PYTEST if command == "test" else ["benchmarks"]), *rest])
+        return _become([_PYTHON, "-m", *(_pytest(rest) if command == "test" else ["benchmarks", *rest])])
     _set_up("local")
     return _become([_PYTHON, "-P", "-m", "trueup", *arguments])
+
+
+def _pytest(arguments):
+    if "--quick" not in arguments:
+        return [*_PYTEST, *arguments]
+    left_out = [f"--ignore={folder}" for folder in _NEED_SERVERS]
+    return [*_PYTEST, *left_out, *(argument for argument in arguments if argument != "--quick")]
 
 
 def _set_up(extras):
