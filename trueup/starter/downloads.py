@@ -4,7 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from models.market_calendar import EASTERN, Month, start_of
-from trueup.readers.formats.zones import ZONES
+from models.pjm_zones import ZONES
 from trueup.starter.sheets import Rows, Sheets, peak
 
 # Each load area's market region, its night load in MW, and its congestion price.

@@ -2,17 +2,12 @@
 
 import json
 from datetime import UTC, datetime
-from pathlib import Path
-
-import pytest
 
 from models import money
 from models.blocks import MISSING, Feed
 from models.market_calendar import start_of
 from trueup.readers import ReadOptions, read_facts
 
-PJM_DATA = Path(__file__).parents[4] / "shared" / "pjm-data"
-needs_pjm_data = pytest.mark.skipif(not PJM_DATA.is_dir(), reason="PJM's files are not in ../shared/pjm-data")
 SUBMITTED = datetime(2025, 12, 9, 14, tzinfo=UTC)
 
 

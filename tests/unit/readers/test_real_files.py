@@ -11,12 +11,21 @@ from models.errors import InputError
 from models.market_calendar import Month
 from models.outputs import RuleSettings
 from settlement.close import settle_facts
-from tests.unit.readers.reading import PJM_DATA, Read, needs_pjm_data
+from tests.support.outside_files import pjm_data
+from tests.unit.readers.reading import Read
 from trueup.readers import read_facts
 
-pytestmark = needs_pjm_data
-
-TWO_DOWNLOADS = [PJM_DATA / "rt_hrl_lmps_rto_2019.csv", PJM_DATA / "hrl_load_metered_rto_2019.csv"]
+TWO_DOWNLOADS = ["rt_hrl_lmps_rto_2019.csv", "hrl_load_metered_rto_2019.csv"]
+DOWNLOADS = [
+    *TWO_DOWNLOADS,
+    "rt_hrl_lmps_dom_2015.csv",
+    "rt_hrl_lmps_hubs_2025.csv",
+    "rt_hrl_lmps_westernhub_2022.csv",
+    "rt_hrl_lmps_westernhub_2023.csv",
+    "hrl_load_metered_areas_2022-12.csv",
+    "hrl_load_metered_areas_2025-11_first.csv",
+    "hrl_load_metered_areas_2025-11_later.csv",
+]
 REFUSED = {
     "da_hrl_lmps_api_reply.json": "day-ahead feed da_hrl_lmps",
     "rt_unverified_fivemin_lmps_api_reply.json": "five-minute feed rt_unverified_fivemin_lmps",
@@ -41,12 +50,12 @@ COUNTED = {
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_file_that_cannot_be_settled_is_refused_with_its_cause(name):
     with pytest.raises(InputError, match=REFUSED[name]):
-        Read(PJM_DATA / name)
+        Read(pjm_data() / name)
 
 
 @pytest.mark.parametrize("name", COUNTED)
 def test_an_upload_workbook_or_node_list_is_read_whole(name):
-    result = Read(PJM_DATA / name)
+    result = Read(pjm_data() / name)
     assert (len(result.values), len(result.documents)) == COUNTED[name]
 
 
@@ -63,15 +72,16 @@ def plainly_read(path):
     return {(row["pnode_id"], hours[row["datetime_beginning_utc"]]): Decimal(row["total_lmp_rt"]) for row in rows}
 
 
-@pytest.mark.parametrize("path", sorted(PJM_DATA.glob("*hrl_l*.csv")), ids=lambda path: path.name)
-def test_every_value_of_a_download_is_the_one_that_a_plain_reading_gives(path):
+@pytest.mark.parametrize("name", DOWNLOADS)
+def test_every_value_of_a_download_is_the_one_that_a_plain_reading_gives(name):
+    path = pjm_data() / name
     values = {key: Decimal(v if isinstance(v, str) else v[0]) for key, v in Read(path).values.items()}
     assert values == plainly_read(path)
 
 
 @money.exact
 def test_2019_gives_the_known_load_weighted_prices():
-    facts = read_facts(TWO_DOWNLOADS)
+    facts = read_facts(pjm_data() / name for name in TWO_DOWNLOADS)
     months = [settle_facts(facts, Month(2019, number), RuleSettings()).prices[0] for number in range(1, 13)]
 
     def price(averages):
@@ -85,7 +95,9 @@ def test_2019_gives_the_known_load_weighted_prices():
 def test_adding_the_node_list_to_the_two_downloads_changes_nothing():
     march = Month(2019, 3)
     settlement = settle_facts(
-        read_facts([*TWO_DOWNLOADS, PJM_DATA / "pnode.csv"], days=march.days), march, RuleSettings()
+        read_facts([pjm_data() / name for name in (*TWO_DOWNLOADS, "pnode.csv")], days=march.days),
+        march,
+        RuleSettings(),
     )
     assert not settlement.findings
     assert [money.text(average.price, 4) for average in settlement.prices] == ["29.8833"]
@@ -93,13 +105,13 @@ def test_adding_the_node_list_to_the_two_downloads_changes_nothing():
 
 def test_restated_values_are_counted_and_both_downloads_named():
     with pytest.raises(InputError, match=r"_first\.csv and .*_later\.csv .* first of (\d+)") as error:
-        read_facts(sorted(PJM_DATA.glob("hrl_load_metered_areas_2025-11_*.csv")))
-    first, later = (plainly_read(PJM_DATA / f"hrl_load_metered_areas_2025-11_{n}.csv") for n in ("first", "later"))
+        read_facts(sorted(pjm_data().glob("hrl_load_metered_areas_2025-11_*.csv")))
+    first, later = (plainly_read(pjm_data() / f"hrl_load_metered_areas_2025-11_{n}.csv") for n in ("first", "later"))
     assert f"first of {sum(later[key] != value for key, value in first.items())} " in str(error.value)
 
 
 def test_eastern_times_alone_give_the_same_year(tmp_path):
-    path = PJM_DATA / "rt_hrl_lmps_westernhub_2022.csv"
+    path = pjm_data() / "rt_hrl_lmps_westernhub_2022.csv"
     eastern = tmp_path / "eastern.csv"
     eastern.write_text("".join(line.partition(",")[2] for line in path.read_text("utf-8-sig").splitlines(True)))
     assert Read(eastern).rows == Read(path).rows

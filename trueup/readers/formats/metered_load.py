@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from models.blocks import MISSING, Block, Feed
 from models.events import Event, event_from
 from models.market_calendar import Month, day_of
+from models.pjm_zones import REGION, ZONES
 from trueup.readers.cells.cell_values import read_flag, read_name
 from trueup.readers.cells.clock import DATE_COLUMNS, Clock
 from trueup.readers.files.reading import Piece
-from trueup.readers.formats.zones import REGION, ZONES
 from trueup.readers.tables.hourly_rows import HourlyRows, hourly_pieces, read_values, refuse_short_rows, tally_blanks
 from trueup.readers.tables.spelling import spelling_of
 from trueup.readers.tables.table import Cells, Table, as_mask, is_total
