@@ -17,7 +17,6 @@ from models.errors import InputError
 from models.market_calendar import Month
 from processors.settings import Settings
 from settlement.load.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, Quarter
-from trueup.analysis.explain import SettledRun
 from trueup.commands.configuration import MONTH, with_server_settings
 from trueup.printing.terminal import notice
 from trueup.readers import ReadOptions
@@ -27,6 +26,7 @@ from trueup.reports.hourly import Scope
 from trueup.reports.statement_page import statement_html
 from trueup.reports.statements import participant_statement, statement_csv
 from trueup.reports.tables import Report
+from trueup.runs.settled_run import SettledRun
 from trueup.runs.sources import Source, from_option, number_type, paths_argument, run_option
 
 _Command = Callable[..., None]

@@ -6,8 +6,8 @@ from models import money
 from settlement.meter_corrections import allocations
 from settlement.meter_corrections.corrections import Pool, interchange_adjustment, sides
 from settlement.schedule_9.recovery import USAGE
-from trueup.analysis.explain import SettledRun
 from trueup.reports.tables import Report
+from trueup.runs.settled_run import SettledRun
 
 _Rows = Iterator[tuple[str, ...]]
 

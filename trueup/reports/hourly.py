@@ -13,9 +13,9 @@ from settlement.close import operating_day
 from settlement.facts.operating_day import COMPONENTS, OperatingDay
 from settlement.load.distribution_factors import Factor, factors_of
 from settlement.load.load_charges import load_charges
-from trueup.analysis.explain import SettledRun
 from trueup.reports.tables import Report
 from trueup.runs.nearest import nearest
+from trueup.runs.settled_run import SettledRun
 
 FACTOR_COLUMNS = ("edc", "pnode", "bus_load_mwh", "residual_load_mwh", "factor")
 _ADJUSTMENTS = ("total_adjustment", "congestion_adjustment", "loss_adjustment")

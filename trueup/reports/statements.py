@@ -9,7 +9,7 @@ from models.csv_text import csv_bytes
 from models.fields import Record
 from models.money import ZERO
 from settlement.line_items import LINE_ITEMS
-from trueup.analysis.explain import SettledRun
+from trueup.runs.settled_run import SettledRun
 
 COLUMNS = ("month", "run", "participant", "bli", "line_item", "title", "ref", "mwh", "rate", "amount", "line_id")
 

@@ -5,20 +5,24 @@ import tempfile
 from collections import Counter
 from collections.abc import Collection
 from datetime import date
+from functools import cached_property, partial
 from pathlib import Path
 
 from models.errors import InputError, TrueupError
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
-from models.outputs import RunBlocked, RunCompleted
-from processors.close.ledger import MonthRecord, read_ledger
+from models.outputs import Offsets, RunBlocked, RunCompleted
+from processors.close.ledger import Ledger, MonthRecord, read_ledger
 from processors.days.messages import token_of
 from processors.intake.replay import OnProgress, copy_state, replay_all, replay_run
+from processors.kafka.range_reader import RangeReader
 from processors.kafka.topics import INPUTS, Topics, nested
+from processors.settings import Settings
 from settlement.close import Settlement, settle_facts
 from settlement.findings import Finding
 from trueup.runs.folder import RunFolder, write_run_folder
 from trueup.runs.nearest import nearest_months
+from trueup.runs.settled_run import IssuedIn, SettledRun
 
 # Findings about the topics, which the facts alone do not give.
 _FROM_THE_WORKERS = ("lost_input", "trimmed_input")
@@ -81,11 +85,45 @@ def _agrees(settlement: Settlement, result: RunCompleted | RunBlocked) -> bool:
     return same and not settlement.blocked
 
 
+class LiveSystem:
+    """The ledger is read once, so all that one command sees is of one moment."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._topics = Topics(settings)
+
+    @cached_property
+    def _ledger(self) -> dict[Month, MonthRecord]:
+        return read_ledger(self._topics)
+
+    def last_run(self, month: Month) -> RunCompleted | None:
+        runs = self._ledger[month].runs if month in self._ledger else []
+        return runs[-1] if runs else None
+
+    def run(self, month: Month, number: int | None, on_progress: OnProgress) -> SettledRun:
+        run = find_run(self._ledger, month, number)
+        return SettledRun.of(_cached_folder(self._topics, run, on_progress), partial(self._issued_in, run))
+
+    def end_offsets(self) -> Offsets:
+        return nested(self._topics.ends(INPUTS))
+
+    def current_facts(self, days: Collection[date], on_progress: OnProgress) -> MemoryFacts:
+        return current_facts(self._topics, days, on_progress)
+
+    def _issued_in(self, run: RunCompleted) -> IssuedIn:
+        with RangeReader(self._topics) as reader:
+            ledger = Ledger(self._topics, reader)
+            runs = self._ledger[run.month].runs[: run.run]
+            return {(line.participant, line.line_item, line.ref): line.run for r in runs for line in ledger.lines(r)}
+
+
 def open_run(topics: Topics, month: Month, number: int | None = None, on_progress: OnProgress = _quietly) -> RunFolder:
-    """An issued run as a run folder. It never changes, so it is fetched once and kept in the data folder."""
-    run = find_run(read_ledger(topics), month, number)
+    return _cached_folder(topics, find_run(read_ledger(topics), month, number), on_progress)
+
+
+def _cached_folder(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> RunFolder:
+    """An issued run never changes, so it is fetched once and stored in the data folder."""
     cache = topics.settings.data_dir / "runs"
-    path = cache / f"{month}-{run.run}-{token_of(f'{run.command} {run.digest}'.encode())}"
+    path = cache / f"{run.month}-{run.run}-{token_of(f'{run.command} {run.digest}'.encode())}"
     if (path / "run.json").exists():
         return RunFolder(path)
     settlement, facts = reproduce(topics, run, on_progress)

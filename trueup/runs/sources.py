@@ -1,57 +1,49 @@
-"""Where a command gets its run or its facts: from files, from `--out` folders, or from the live system."""
+"""The one way to load a run or its facts: from files, from `--out` folders, or from the live system.
+
+A run or a folder always opens under its own rules version and in its own view.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from datetime import date
-from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
-import click
-
-from models import money
 from models.errors import InputError
 from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Offsets, RuleSettings
-from processors.close.ledger import Ledger, read_ledger
-from processors.kafka.range_reader import RangeReader
-from processors.kafka.topics import INPUTS, Topics, nested
 from processors.settings import Settings
 from settlement.close import operating_day, registry_of, settle_facts
 from settlement.facts.operating_day import OperatingDay
-from trueup.analysis.explain import SettledRun
-from trueup.printing.terminal import progress
-from trueup.readers import ReadOptions, read_facts
+from settlement.rules import Rulebook, latest_version, rulebook
+from trueup.commands.run_options import from_option, json_option, number_type, paths_argument, run_option
+from trueup.printing import terminal
 from trueup.runs.folder import RunFolder
-from trueup.runs.live import current_facts, open_run
+from trueup.runs.settled_run import SettledRun
 
-run_option = click.option("--run", "number", type=int, metavar="N", help="The run's number.  [default: the last]")
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON. Numbers are strings.")
-paths_argument = click.argument("paths", metavar="[PATH]...", nargs=-1, type=click.Path(path_type=Path))
+if TYPE_CHECKING:
+    from trueup.readers import ReadOptions
+    from trueup.runs.live import LiveSystem
+
+__all__ = ["Source", "from_option", "json_option", "named_run", "number_type", "paths_argument", "run_option"]
+
+# Takes a label, and gives a function to call with the work done and its total.
+Progress = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
 
 
-def from_option(more: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
-    text = f"Read a folder that --out wrote, with no servers.{more}"
-    return click.option("--from", "folders", multiple=True, type=click.Path(path_type=Path), metavar="DIR", help=text)
+class RulesChoice(NamedTuple):
+    """A rules version, and the settings that go with it, which name the view."""
 
+    version: int
+    settings: RuleSettings
 
-def number_type(places: int, least: Decimal | None = None, most: Decimal | None = None) -> Callable[[str], Decimal]:
-    """An option's exact number."""
-
-    def number(text: str) -> Decimal:
-        try:
-            value = money.read_number(text, places, 10**12)
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-        if least is not None and value < least:
-            raise click.BadParameter(f"{text} is below {least}")
-        if most is not None and value > most:
-            raise click.BadParameter(f"{text} is above {most}")
-        return value
-
-    return number
+    @property
+    def book(self) -> Rulebook:
+        return rulebook(self.version, member_view=bool(self.settings.members))
 
 
 @dataclass(frozen=True)
@@ -62,8 +54,12 @@ class Source:
     folders: Sequence[Path] = ()
     number: int | None = None
     paths: Sequence[Path] = ()
-    read_options: ReadOptions = field(default_factory=ReadOptions)
+    read_options: "ReadOptions | None" = None
+    # These three are for facts that are settled now. A run has its own.
     allow_gaps: bool = False
+    rules: int | None = None
+    members: Sequence[str] = ()
+    progress: Progress = terminal.progress
 
     def __post_init__(self) -> None:
         if self.paths and (self.folders or self.number is not None):
@@ -73,18 +69,6 @@ class Source:
     def is_live(self) -> bool:
         return not self.paths and not self.folders
 
-    @cached_property
-    def _topics(self) -> Topics:
-        return Topics(self.settings)
-
-    @cached_property
-    def _folders(self) -> dict[Month, RunFolder]:
-        found: dict[Month, RunFolder] = {}
-        for folder in map(RunFolder, self.folders):
-            if (other := found.setdefault(folder.record.month, folder)) is not folder:
-                raise InputError(f"{other.path} and {folder.path} both hold {folder.record.month}: give one of them")
-        return found
-
     def month(self, given: Month | None) -> Month:
         """Folders say which month they hold. Of several, the latest is meant."""
         if given is None and not self.folders:
@@ -93,29 +77,97 @@ class Source:
 
     def has_run(self, month: Month) -> bool:
         """Whether there is a settled month to open, as against facts that are yet to be settled."""
-        if self.folders or self.number is not None:
-            return True
-        record = read_ledger(self._topics).get(month) if self.is_live else None
-        return bool(record and record.runs)
+        return bool(self.folders) or self.number is not None or self.last_rules(month) is not None
 
     def run(self, month: Month) -> SettledRun:
+        """The folder's run, an issued run, or the files settled now."""
         if self.paths:
             return self.settle_now(month)
-        with progress(f"Reading {month}") as on_progress:
+        with self.progress(f"Reading {month}") as on_progress:
             if self.folders:
-                return SettledRun.of(self._folder(month))
-            return SettledRun.of(open_run(self._topics, month, self.number, on_progress))
-
-    def issued_run(self, month: Month) -> SettledRun:
-        """On the live system its lines have the ids that billing has, which may be those of earlier runs."""
-        run = self.run(month)
-        if self.is_live:
-            with RangeReader(self._topics) as reader:
-                ledger = Ledger(self._topics, reader)
-                ledger.catch_up()
-                lines = (line for issued in ledger.month(month).runs[: run.number] for line in ledger.lines(issued))
-                run.issued_in = {(line.participant, line.line_item, line.ref): line.run for line in lines}
+                run = SettledRun.of(self._folder(month))
+            else:
+                run = self._live.run(month, self.number, on_progress)
+        self._require_own_rules(run.label, RulesChoice(run.settlement.rules.version, run.settlement.settings))
         return run
+
+    issued_run = run
+
+    def settle_now(self, month: Month) -> SettledRun:
+        """From the files, or from what the workers have taken in."""
+        version, rule_settings = self.rules_for(month)
+        facts = self.facts(month, month.days)
+        with self.progress(f"Settling {month}"):
+            settlement = settle_facts(facts, month, rule_settings, version)
+        return SettledRun(settlement, facts, from_topics=self.is_live, bli=self.settings.line_items)
+
+    def last_rules(self, month: Month) -> RulesChoice | None:
+        """Those of the month's last run on the live system, if it has one."""
+        run = self._live.last_run(month) if self.is_live else None
+        return RulesChoice(run.rules_version, run.settings) if run else None
+
+    def rules_for(self, month: Month) -> RulesChoice:
+        """What `facts` are read under: a folder's own rules, or else the flags, the last run's and the settings."""
+        if self.folders:
+            folder = self._folder(month)
+            choice = RulesChoice(folder.record.rules_version, folder.record.settings)
+            self._require_own_rules(str(folder.path), choice)
+            return choice
+        last = self.last_rules(month)
+        version = self.rules or (last.version if last else latest_version())
+        members = tuple(sorted(set(self.members or (last.settings.members if last else self.settings.members))))
+        # Refuses a version that lacks the view, before anything is read.
+        rulebook(version, member_view=bool(members))
+        holidays = self.settings.holidays
+        return RulesChoice(version, RuleSettings(allow_gaps=self.allow_gaps, holidays=holidays, members=members))
+
+    def offsets(self) -> Offsets | None:
+        return self._live.end_offsets() if self.is_live else None
+
+    def facts(self, month: Month, days: Sequence[date]) -> FactStore:
+        """The registry and some days of one month."""
+        if self.folders:
+            return self._folder(month)
+        with self.progress(f"Reading {month}") as on_progress:
+            if self.is_live:
+                return self._live.current_facts(days, on_progress)
+            from trueup.readers import read_facts
+
+            return read_facts(self.paths, self._read_options, days, on_progress)
+
+    def days(self, days: Sequence[date]) -> Iterator[OperatingDay]:
+        """Those that have any facts, in order. One month at a time is in memory."""
+        for month, month_days in groupby(sorted(days), Month.of):
+            if not self.folders or month in self._folders:
+                yield from self._days_of(month, list(month_days))
+
+    def _days_of(self, month: Month, days: list[date]) -> Iterator[OperatingDay]:
+        book, facts = self.rules_for(month).book, self.facts(month, days)
+        if with_facts := sorted(set(facts.days()).intersection(days)):
+            registry = registry_of(facts, book)
+            yield from (operating_day(facts, registry, day) for day in with_facts)
+
+    def _require_own_rules(self, label: str, recorded: RulesChoice) -> None:
+        cure = "It always opens as it was settled: leave {} out, or settle its files again."
+        if self.rules not in (None, recorded.version):
+            raise InputError(f"{label} is under rules version {recorded.version}. {cure.format('--rules')}")
+        if self.members and set(self.members) != set(recorded.settings.members):
+            raise InputError(f"{label} is in {view_text(recorded.settings.members)}. {cure.format('--member')}")
+
+    @cached_property
+    def _live(self) -> "LiveSystem":
+        # The Kafka clients take longer to import than a folder takes to open.
+        from trueup.runs.live import LiveSystem
+
+        return LiveSystem(self.settings)
+
+    @cached_property
+    def _folders(self) -> dict[Month, RunFolder]:
+        found: dict[Month, RunFolder] = {}
+        for folder in map(RunFolder, self.folders):
+            if (other := found.setdefault(folder.record.month, folder)) is not folder:
+                raise InputError(f"{other.path} and {folder.path} both hold {folder.record.month}: give one of them")
+        return found
 
     def _folder(self, month: Month) -> RunFolder:
         if month not in self._folders:
@@ -127,49 +179,23 @@ class Source:
             raise InputError(f"{folder.path} holds {held}, not run {self.number}. Leave --run out.")
         return folder
 
-    def settle_now(self, month: Month) -> SettledRun:
-        """From the files, or from what the workers have taken in."""
-        facts = self.facts(month, month.days)
-        with progress(f"Settling {month}"):
-            rules = RuleSettings(allow_gaps=self.allow_gaps, holidays=self.settings.holidays)
-            settlement = settle_facts(facts, month, rules)
-        return SettledRun(settlement, facts, from_topics=self.is_live, bli=self.settings.line_items)
-
-    def offsets(self) -> Offsets | None:
-        return nested(self._topics.ends(INPUTS)) if self.is_live else None
-
-    def facts(self, month: Month, days: Sequence[date]) -> FactStore:
-        """The registry and some days of one month."""
-        if self.folders:
-            return self._folder(month)
-        with progress(f"Reading {month}") as on_progress:
-            if self.paths:
-                return read_facts(self.paths, self._options, days, on_progress)
-            return current_facts(self._topics, days, on_progress)
-
     @cached_property
-    def _options(self) -> ReadOptions:
+    def _read_options(self) -> "ReadOptions":
         """Files may be read once for each month, and have the same to say each time."""
-        said: set[str] = set()
+        from trueup.readers import ReadOptions
 
-        def once(text: str) -> None:
+        options, said = self.read_options or ReadOptions(), set[str]()
+
+        def say_once(text: str) -> None:
             if text not in said:
                 said.add(text)
-                self.read_options.on_notice(text)
+                options.on_notice(text)
 
-        return replace(self.read_options, on_notice=once)
+        return replace(options, on_notice=say_once)
 
-    def days(self, days: Sequence[date]) -> Iterator[OperatingDay]:
-        """Those that have any facts, in order. One month at a time is in memory."""
-        for month, own in groupby(sorted(days), Month.of):
-            if not self.folders or month in self._folders:
-                yield from self._days_of(month, list(own))
 
-    def _days_of(self, month: Month, days: list[date]) -> Iterator[OperatingDay]:
-        facts = self.facts(month, days)
-        if held := sorted(set(facts.days()).intersection(days)):
-            registry = registry_of(facts)
-            yield from (operating_day(facts, registry, day) for day in held)
+def view_text(members: Sequence[str]) -> str:
+    return f"the member's view of {', '.join(members)}" if members else "the whole market's view"
 
 
 def named_run(settings: Settings, name: str) -> SettledRun:
@@ -182,4 +208,4 @@ def named_run(settings: Settings, name: str) -> SettledRun:
         period, run = Month.parse(month), int(number) if colon else None
     except ValueError:
         raise InputError(f"{name!r} is neither a folder that --out wrote nor a run such as 2025-11:1") from None
-    return Source(settings, number=run).issued_run(period)
+    return Source(settings, number=run).run(period)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.unit.explain import small_month as small
 from tests.unit.explain.small_month import EVENTS, rows_of, settled, trueup, written
-from trueup.runs import sources as run_sources
+from trueup import readers
 
 
 @pytest.fixture(scope="module")
@@ -103,14 +103,14 @@ def test_a_report_that_fails_leaves_the_earlier_file_alone(folder, tmp_path):
 
 
 def test_arr_factors_come_from_last_years_peak_read_a_month_at_a_time(tmp_path, monkeypatch):
-    peak, asked, read = "2025-10-30T17:00:00-04:00", [], run_sources.read_facts
+    peak, asked, read = "2025-10-30T17:00:00-04:00", [], readers.read_facts
     path = written(tmp_path, [*two_weeks(), small.energy("A", 135, peak, revision=2)])
 
     def watched(paths, options, days, on_progress):
         asked.append(len(days))
         return read(paths, options, days, on_progress)
 
-    monkeypatch.setattr(run_sources, "read_facts", watched)
+    monkeypatch.setattr(readers, "read_facts", watched)
     result = trueup("report", "arr-ftr-factors", path, "--year", 2026)
 
     assert cells(result, "peak_start peak_mwh hours_seen factor")[0] == f"{peak} 215.000000 193 0.675000000000"
