@@ -18,8 +18,6 @@ services:
       KAFKA_CONTROLLER_LISTENER_NAMES: "CONTROLLER"
       KAFKA_CONTROLLER_QUORUM_VOTERS: "1@localhost:19093"
       KAFKA_LOG_DIRS: "/var/lib/kafka/data"
-      # Workers create the topics, each with its own retention and compaction.
-      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_NUM_PARTITIONS: "1"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_NUM_PARTITIONS: "1"

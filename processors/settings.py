@@ -1,12 +1,18 @@
 """Where the servers are, how to reach them, and how a worker runs."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from models.fields import Day, Id
 from settlement.line_items import LINE_ITEMS
+
+# The line item of a `reconciliation_item` in the registry, which settings are read too early to know.
+_REGISTRY_LINE_ITEM = re.compile(r"recon_\w+")
+_LOOPBACK_HOSTS = ("127.0.0.1", "::1", "localhost")
 
 
 class Settings(BaseModel):
@@ -18,14 +24,22 @@ class Settings(BaseModel):
     prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{0,100}$")] = "trueup."
     data_dir: Path = Path("trueup-data")
 
-    # These two apply when a topic is created. Replication defaults to the number of brokers, up to three.
+    # It applies when a topic is created.
     partitions: Annotated[int, Field(ge=1, le=256)] = 8
+    # The least number of replicas of each topic. None leaves that to the cluster's defaults.
     replication: Annotated[int, Field(ge=1, le=9)] | None = None
 
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
+    # OAUTHBEARER logs in with OIDC client credentials.
+    oauth_token_url: str | None = None
+    oauth_client_id: str | None = None
+    oauth_client_secret: SecretStr | None = None
+    oauth_scope: str | None = None
+    oauth_extensions: dict[str, str] = {}
+    oauth_ca_file: Path | None = None
     ssl_ca_file: Path | None = None
     ssl_cert_file: Path | None = None
     ssl_key_file: Path | None = None
@@ -51,16 +65,33 @@ class Settings(BaseModel):
     def _list_from_text(cls, value: Any) -> Any:
         return value.replace(",", " ").split() if isinstance(value, str) else value
 
-    @field_validator("line_items", mode="before")
+    @field_validator("line_items", "oauth_extensions", mode="before")
     @classmethod
-    def _numbers_of_known_items(cls, value: Any) -> Any:
+    def _table_from_text(cls, value: Any) -> Any:
         if isinstance(value, str):
-            value = dict(pair.partition("=")[::2] for pair in value.replace(",", " ").split())
-        if not isinstance(value, dict):
-            return value
-        if unknown := value.keys() - LINE_ITEMS.keys():
-            raise ValueError(f"{', '.join(sorted(unknown))} is not one of {', '.join(LINE_ITEMS)}")
-        return {name: str(number) for name, number in value.items()}
+            pairs = (pair.partition("=") for pair in value.replace(",", " ").split())
+            return {name: text for name, _, text in pairs}
+        return {name: str(entry) for name, entry in value.items()} if isinstance(value, dict) else value
+
+    @field_validator("line_items")
+    @classmethod
+    def _names_are_line_items(cls, numbers: dict[str, str]) -> dict[str, str]:
+        if unknown := sorted(name for name in numbers.keys() - LINE_ITEMS if not _REGISTRY_LINE_ITEM.fullmatch(name)):
+            raise ValueError(
+                f"{', '.join(unknown)} is not one of {', '.join(LINE_ITEMS)}, "
+                "nor recon_<id> for a reconciliation_item of the registry"
+            )
+        return numbers
+
+    @field_validator("oauth_token_url")
+    @classmethod
+    def _protects_the_secret(cls, url: str | None) -> str | None:
+        if url is not None:
+            parts = urlsplit(url)
+            is_local = parts.scheme == "http" and parts.hostname in _LOOPBACK_HOSTS
+            if not (parts.scheme == "https" or is_local) or not parts.hostname or "@" in parts.netloc:
+                raise ValueError("must be an https:// URL with no login in it, as the client secret is sent to it")
+        return url
 
     @field_validator("redis_url")
     @classmethod
@@ -69,7 +100,7 @@ class Settings(BaseModel):
             raise ValueError("must start with redis://, rediss:// or unix://")
         return url
 
-    @field_validator("ssl_ca_file", "ssl_cert_file", "ssl_key_file", "redis_ca_file")
+    @field_validator("ssl_ca_file", "ssl_cert_file", "ssl_key_file", "redis_ca_file", "oauth_ca_file")
     @classmethod
     def _exists(cls, path: Path | None) -> Path | None:
         if path and not path.is_file():
@@ -77,10 +108,21 @@ class Settings(BaseModel):
         return path
 
     @model_validator(mode="after")
-    def _sasl_has_a_user(self) -> Self:
-        if self.uses_sasl and not (self.sasl_username and self.sasl_password):
+    def _has_a_whole_login(self) -> Self:
+        if self.uses_oauth:
+            if not (self.oauth_token_url and self.oauth_client_id and self.oauth_client_secret):
+                raise ValueError("OAUTHBEARER needs oauth_token_url, oauth_client_id and oauth_client_secret")
+        elif self.uses_sasl and not (self.sasl_username and self.sasl_password):
             raise ValueError(f"security_protocol {self.security_protocol} needs sasl_username and sasl_password")
         return self
+
+    @property
+    def broker_addresses(self) -> list[str]:
+        return [address.strip() for address in self.brokers.split(",") if address.strip()]
+
+    @property
+    def uses_oauth(self) -> bool:
+        return self.uses_sasl and self.sasl_mechanism == "OAUTHBEARER"
 
     @property
     def uses_sasl(self) -> bool:

@@ -38,12 +38,30 @@ def client_config(settings: Settings) -> dict[str, Any]:
         "allow.auto.create.topics": False,
         "enable.metrics.push": False,
     }
-    if settings.uses_sasl and settings.sasl_password:
+    if settings.uses_oauth:
+        config |= _oidc_config(settings)
+    elif settings.uses_sasl and settings.sasl_password:
         config["sasl.mechanism"] = settings.sasl_mechanism
         config["sasl.username"] = settings.sasl_username
         config["sasl.password"] = settings.sasl_password.get_secret_value()
     files = {"ca": settings.ssl_ca_file, "certificate": settings.ssl_cert_file, "key": settings.ssl_key_file}
     return config | {f"ssl.{name}.location": str(path) for name, path in files.items() if path}
+
+
+def _oidc_config(settings: Settings) -> dict[str, str]:
+    """librdkafka fetches and renews tokens on a thread of its own. A callback would run only while a client polls."""
+    assert settings.oauth_client_secret
+    config = {
+        "sasl.mechanism": "OAUTHBEARER",
+        "sasl.oauthbearer.method": "oidc",
+        "sasl.oauthbearer.token.endpoint.url": settings.oauth_token_url,
+        "sasl.oauthbearer.client.id": settings.oauth_client_id,
+        "sasl.oauthbearer.client.secret": settings.oauth_client_secret.get_secret_value(),
+        "sasl.oauthbearer.scope": settings.oauth_scope,
+        "sasl.oauthbearer.extensions": ",".join(f"{name}={text}" for name, text in settings.oauth_extensions.items()),
+        "https.ca.location": settings.oauth_ca_file,
+    }
+    return {name: str(value) for name, value in config.items() if value}
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
@@ -60,12 +78,12 @@ def connect(settings: Settings) -> AdminClient:
     """An admin client that has reached a broker. Otherwise the error says why it has not."""
     errors: list[KafkaError] = []
 
-    def note(error: KafkaError) -> None:
+    def remember(error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             errors[:] = [error]
 
     config = client_config(settings)
-    config["error_cb"] = note
+    config["error_cb"] = remember
     try:
         admin = AdminClient(config)
     except KafkaException as error:
@@ -137,13 +155,16 @@ class AckedProducer:
         self._topics: set[str] = set()
         self._written: dict[tuple[str, int], range] = {}
 
-    def send(self, topic: str, value: bytes | None, key: bytes | None = None, partition: int = -1) -> None:
+    def send(
+        self, topic: str, value: bytes | None, key: bytes | None = None, partition: int = -1, **record: Any
+    ) -> None:
+        """`record` may give its `headers` and `timestamp`."""
         if topic not in self._topics:
             self._topics.add(topic)
             look_up(self.client, topic)
         while True:
             try:
-                return self.client.produce(topic, value, key, partition)
+                return self.client.produce(topic, value, key, partition, **record)
             except BufferError:
                 self.client.poll(0.02)
             except KafkaException as error:
@@ -169,13 +190,16 @@ class AckedProducer:
         if error:
             self._failure = self._failure or (message.topic(), error)
         else:
-            place, offset = (message.topic(), message.partition()), message.offset()
-            earlier = self._written.get(place)
-            self._written[place] = range(earlier.start if earlier else offset, offset + 1)
+            partition, offset = (message.topic(), message.partition()), message.offset()
+            earlier = self._written.get(partition)
+            self._written[partition] = range(earlier.start if earlier else offset, offset + 1)
 
 
-def place_of(message: Message) -> tuple[str, int, int]:
+def position_of(message: Message) -> tuple[str, int, int]:
     """A fetched record's topic, partition and offset."""
     topic, partition, offset = message.topic(), message.partition(), message.offset()
     assert topic is not None and partition is not None and offset is not None
     return topic, partition, offset
+
+
+place_of = position_of

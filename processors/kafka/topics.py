@@ -4,51 +4,75 @@ import hashlib
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec, ResourceType  # type: ignore[attr-defined]
+from confluent_kafka.admin import NewTopic, OffsetSpec  # type: ignore[attr-defined]
 
 from models.errors import TrueupError
 from models.events import INPUT_TOPICS
 from models.outputs import Offsets
 from processors.kafka.clients import LARGEST_MESSAGE, KafkaUnavailableError, connect, reason
-from processors.kafka.groups import Groups
 from processors.settings import Settings
+
+if TYPE_CHECKING:
+    from processors.kafka.coordinators import Coordinators
 
 _T = TypeVar("_T")
 Partition = tuple[str, int]
 
-_FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
+# An unclean election would drop records that were acknowledged.
+_FOR_EVER = {
+    "cleanup.policy": "delete",
+    "retention.ms": "-1",
+    "retention.bytes": "-1",
+    "unclean.leader.election.enable": "false",
+}
+_COMPACT = {"cleanup.policy": "compact"}
+_DELETE = {"cleanup.policy": "delete"}
+_SMALL_SEGMENTS = {"segment.bytes": str(64 * 2**20)}
 _LARGE = {"max.message.bytes": str(LARGEST_MESSAGE)}
+# Kafka's default. Blocks and summaries are cut to fit it.
+_USUAL_SIZE = {"max.message.bytes": "1048588"}
+_NO_TOPIC_ID = "A" * 22
 
 
 @dataclass(frozen=True)
-class _Spec:
-    config: Mapping[str, str]
-    # It has `settings.partitions` partitions, and otherwise one.
+class TopicSpec:
+    # The configs that billing depends on, and those that a topic merely starts with.
+    required: Mapping[str, str]
+    initial: Mapping[str, str] = field(default_factory=dict)
+    # It is created with `settings.partitions` partitions, and otherwise with one.
     wide: bool = False
+    # Its order matters, so it must never get a second partition.
+    ordered: bool = False
 
 
-INPUTS = {name: _Spec(_FOR_EVER, wide=name in ("lmp", "readings", "reconciliations")) for name in INPUT_TOPICS}
+INPUTS = {name: TopicSpec(_FOR_EVER, wide=name in ("lmp", "readings", "reconciliations")) for name in INPUT_TOPICS}
 OUTPUTS = {
-    "commands": _Spec(_FOR_EVER),
-    "charges": _Spec(_FOR_EVER),
-    "allocations": _Spec(_FOR_EVER),
-    "runs": _Spec(_FOR_EVER | _LARGE),
-    "closes": _Spec(_FOR_EVER | _LARGE),
-    "aggregate_prices": _Spec(_COMPACTED),
-    "rejects": _Spec(_COMPACTED | _LARGE),
+    "commands": TopicSpec(_FOR_EVER, ordered=True),
+    "charges": TopicSpec(_FOR_EVER),
+    "allocations": TopicSpec(_FOR_EVER),
+    "runs": TopicSpec(_FOR_EVER | _LARGE, ordered=True),
+    "closes": TopicSpec(_FOR_EVER | _LARGE, ordered=True),
+    "aggregate_prices": TopicSpec({}, _COMPACT | _SMALL_SEGMENTS),
+    "rejects": TopicSpec(_LARGE, _COMPACT | _SMALL_SEGMENTS),
+    "alerts": TopicSpec({}, _COMPACT | _SMALL_SEGMENTS),
 }
 BLOCKS, FACTS, SUMS, SUMMARIES = "internal.blocks", "internal.facts", "internal.sums", "internal.summaries"
 INTERNALS = {
-    BLOCKS: _Spec(_FOR_EVER | {"retention.ms": str(7 * 86_400_000)}, wide=True),
-    FACTS: _Spec(_COMPACTED, wide=True),
-    SUMS: _Spec(_COMPACTED, wide=True),
-    SUMMARIES: _Spec(_FOR_EVER | {"retention.ms": "3600000", "segment.ms": "3600000"}),
+    BLOCKS: TopicSpec(_DELETE | _USUAL_SIZE, {"retention.ms": str(7 * 86_400_000), "retention.bytes": "-1"}, wide=True),
+    FACTS: TopicSpec(_COMPACT | _USUAL_SIZE, _SMALL_SEGMENTS, wide=True),
+    SUMS: TopicSpec(_COMPACT | _USUAL_SIZE, _SMALL_SEGMENTS, wide=True),
+    SUMMARIES: TopicSpec(_DELETE | _USUAL_SIZE, {"retention.ms": "3600000", "segment.ms": "3600000"}, ordered=True),
 }
+ALL_TOPICS = INPUTS | OUTPUTS | INTERNALS
+# Faust needs these to have equal numbers of partitions.
+CO_PARTITIONED = (BLOCKS, FACTS, SUMS)
+# This topic exists only from the start of a restore to its end.
+RESTORING = "internal.restoring"
 _INPUT_NAMES = list(INPUT_TOPICS)
 
 
@@ -65,16 +89,28 @@ class MissingTopicError(TrueupError):
     """A topic that Trueup creates is not there."""
 
 
+class ClusterUnfitError(TrueupError):
+    """Billing is not safe on Kafka as it is set up. The message names the setting and the cure."""
+
+
 class Topics:
     """One deployment's topics. Every method takes and gives names without the prefix."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.admin = connect(settings)
-        self._groups = Groups(settings)
         self.intake_group = f"{settings.prefix}intake"
         self.closer_group = f"{settings.prefix}closer"
         self.reader_group = f"{settings.prefix}reader"
+        self.alerts_group = f"{settings.prefix}alerts"
+        self.publisher_id = f"{settings.prefix}publisher"
+
+    @cached_property
+    def coordinators(self) -> "Coordinators":
+        # aiokafka is slow to import, and few commands ask about groups.
+        from processors.kafka.coordinators import Coordinators
+
+        return Coordinators(self.settings)
 
     def name(self, topic: str) -> str:
         return self.settings.prefix + topic
@@ -88,35 +124,42 @@ class Topics:
     def days_group(self, epoch: str) -> str:
         return f"{self.settings.prefix}days-{epoch}"
 
-    def existing(self) -> dict[str, int]:
-        """The number of partitions of each of our topics that is there, and that this user may see."""
+    def metadata(self) -> Any:
+        """The brokers that are up, and the topics that this user may see."""
         try:
-            listed = self.admin.list_topics(timeout=self.settings.connect_timeout).topics
+            return self.admin.list_topics(timeout=self.settings.connect_timeout)
         except KafkaException as error:
             raise KafkaUnavailableError(f"cannot reach Kafka at {self.settings.brokers}: {reason(error)}") from None
-        ours = (topic for topic in (*INPUTS, *OUTPUTS, *INTERNALS) if self.name(topic) in listed)
+
+    def existing(self) -> dict[str, int]:
+        """The number of partitions of each of our topics that is there, and that this user may see."""
+        listed = self.metadata().topics
+        ours = (topic for topic in (*ALL_TOPICS, RESTORING) if self.name(topic) in listed)
         return {topic: count for topic in ours if (count := len(listed[self.name(topic)].partitions))}
 
-    def ensure(self, specs: Mapping[str, _Spec]) -> None:
+    def ensure(self, specs: Mapping[str, TopicSpec], partitions: Mapping[str, int] | None = None) -> None:
+        """Creates those that are missing. `partitions` overrules the usual numbers."""
         existing = self.existing()
         if not (missing := [topic for topic in specs if topic not in existing]):
             return
-        brokers = len(self.admin.list_topics(timeout=self.settings.connect_timeout).brokers)
-        replication = self.settings.replication or min(3, brokers)
-        # Blocks and both changelogs must have equal numbers of partitions.
-        internal = next((existing[topic] for topic in (BLOCKS, FACTS, SUMS) if topic in existing), None)
-        new = [
-            NewTopic(
-                self.name(topic),
-                ((topic in INTERNALS and internal) or self.settings.partitions) if specs[topic].wide else 1,
-                replication,
-                config={**specs[topic].config, "min.insync.replicas": "2" if replication > 2 else "1"},
-            )
-            for topic in missing
-        ]
+        wanted = {topic: self._usual_partitions(topic, specs[topic], existing) for topic in missing}
+        wanted |= partitions or {}
+        new = [self.new_topic(topic, specs[topic], wanted[topic]) for topic in missing]
         for name, created in self.admin.create_topics(new, request_timeout=30, operation_timeout=30).items():
             self._result(created, f"create {name}", KafkaError.TOPIC_ALREADY_EXISTS)
         self._await_leaders(missing)
+
+    def _usual_partitions(self, topic: str, spec: TopicSpec, existing: Mapping[str, int]) -> int:
+        if topic in CO_PARTITIONED and (others := [existing[other] for other in CO_PARTITIONED if other in existing]):
+            return others[0]
+        return self.settings.partitions if spec.wide else 1
+
+    def new_topic(self, topic: str, spec: TopicSpec, partitions: int) -> NewTopic:
+        config = {**spec.initial, **spec.required}
+        if replicas := self.settings.replication:
+            config["min.insync.replicas"] = str(in_sync_replicas(replicas))
+        # -1 asks for the cluster's default, which does not depend on how many brokers are up just now.
+        return NewTopic(self.name(topic), partitions, replicas or -1, config=config)
 
     def _await_leaders(self, topics: list[str]) -> None:
         deadline = time.monotonic() + 30
@@ -129,25 +172,18 @@ class Topics:
                     raise
                 time.sleep(0.05)
 
-    def short_lived(self) -> list[str]:
-        """The topics that must keep every record, but were created otherwise. Empty if this user may not ask."""
-        kept = [topic for topic, spec in (INPUTS | OUTPUTS).items() if _FOR_EVER.items() <= spec.config.items()]
-        asked = [ConfigResource(ResourceType.TOPIC, self.name(topic)) for topic in kept]
-        answers = self.admin.describe_configs(asked, request_timeout=self.settings.connect_timeout)
-        return [
-            resource.name
-            for resource, answer in answers.items()
-            if not answer.exception() and any(answer.result()[key].value != _FOR_EVER[key] for key in _FOR_EVER)
-        ]
-
     def delete(self, topics: Iterable[str]) -> None:
         for name, deleted in self.admin.delete_topics([self.name(t) for t in topics], operation_timeout=30).items():
             self._result(deleted, f"delete {name}", KafkaError.UNKNOWN_TOPIC_OR_PART)
 
-    def _describe(self, topics: Iterable[str]) -> dict[str, Any]:
+    def describe(self, topics: Iterable[str], *, with_operations: bool = False) -> dict[str, Any]:
+        """Kafka's description of each. `with_operations` adds what this user may do with it."""
         names = {topic: self.name(topic) for topic in topics}
-        asked = TopicCollection(list(names.values()))
-        answers = self.admin.describe_topics(asked, request_timeout=self.settings.connect_timeout)
+        answers = self.admin.describe_topics(
+            TopicCollection(list(names.values())),
+            request_timeout=self.settings.connect_timeout,
+            include_authorized_operations=with_operations,
+        )
         found = {
             t: self._result(answers[n], f"describe {n}", KafkaError.UNKNOWN_TOPIC_OR_PART) for t, n in names.items()
         }
@@ -158,16 +194,26 @@ class Topics:
             )
         return found
 
+    def topic_ids(self, topics: Iterable[str]) -> dict[str, str]:
+        """Only its id tells a topic from an earlier one of the same name."""
+        ids = {topic: str(description.topic_id) for topic, description in self.describe(topics).items()}
+        if _NO_TOPIC_ID in ids.values():
+            raise ClusterUnfitError(
+                f"the brokers at {self.settings.brokers} give no topic ids, so a topic that was created anew cannot be "
+                "told from the old one. Use Apache Kafka 3.9 or later, or a service that gives topic ids."
+            )
+        return ids
+
     def topic_id(self, topic: str) -> str:
-        return str(self._describe([topic])[topic].topic_id)
+        return self.topic_ids([topic])[topic]
 
     def epoch(self) -> str:
         """Names this life of the derived state. It changes when an input or an internal topic is created anew."""
-        ids = [str(description.topic_id) for description in self._describe([*INPUTS, BLOCKS, FACTS, SUMS]).values()]
+        ids = self.topic_ids([*INPUTS, *CO_PARTITIONED]).values()
         return hashlib.sha256(" ".join(ids).encode()).hexdigest()[:12]
 
     def partitions(self, topics: Iterable[str]) -> list[Partition]:
-        return [(topic, p) for topic, found in self._describe(topics).items() for p in range(len(found.partitions))]
+        return [(topic, p) for topic, found in self.describe(topics).items() for p in range(len(found.partitions))]
 
     def ends(self, topics: Iterable[str]) -> dict[Partition, int]:
         """The high watermarks: an open transaction lies before them, and is waited for."""
@@ -184,12 +230,12 @@ class Topics:
         }
 
     def committed(self, group: str) -> dict[Partition, tuple[int, str]]:
-        """A group's offsets, each with its note."""
-        offsets = self._groups.offsets(group).items()
-        return {(topic.removeprefix(self.settings.prefix), partition): noted for (topic, partition), noted in offsets}
+        """A group's offsets, each with its commit metadata."""
+        offsets = self.coordinators.offsets(group).items()
+        return {(topic.removeprefix(self.settings.prefix), partition): commit for (topic, partition), commit in offsets}
 
     def members(self, group: str) -> int:
-        return self._groups.members(group)
+        return self.coordinators.members(group)
 
     def _result(self, future: "Future[_T]", action: str, tolerated: int) -> _T | None:
         error = future.exception()
@@ -212,16 +258,13 @@ def ensure_input_topics(settings: Settings) -> Topics:
 
 def ensure_all_topics(settings: Settings) -> Topics:
     topics = Topics(settings)
-    topics.ensure(INPUTS | OUTPUTS | INTERNALS)
-    counts = topics.existing()
-    if len({counts.get(topic) for topic in (BLOCKS, FACTS, SUMS)}) > 1:
-        raise TrueupError("the internal topics have different numbers of partitions: run `trueup rebuild`")
-    for topic in ("commands", "runs", "closes", SUMMARIES):
-        if counts.get(topic, 1) != 1:
-            raise TrueupError(
-                f"{topics.name(topic)} has {counts[topic]} partitions; its order matters, so it needs one"
-            )
+    topics.ensure(ALL_TOPICS)
     return topics
+
+
+def in_sync_replicas(replicas: int) -> int:
+    """How many replicas must acknowledge a write, so that one broker can be lost with neither a loss nor a halt."""
+    return 2 if replicas > 2 else 1
 
 
 def nested(offsets: Mapping[Partition, _T]) -> dict[str, dict[int, _T]]:

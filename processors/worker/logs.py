@@ -16,7 +16,7 @@ class _Formatter(logging.Formatter):
         super().__init__()
         self._as_json = settings.log_format == "json"
         in_url = urlsplit(settings.redis_url.get_secret_value()).password or ""
-        given = (settings.sasl_password, settings.redis_password, settings.console_token)
+        given = (settings.sasl_password, settings.oauth_client_secret, settings.redis_password, settings.console_token)
         self._secrets = [
             text for text in (in_url, unquote(in_url), *(s.get_secret_value() for s in given if s)) if text
         ]

@@ -18,4 +18,5 @@ CLOSE_SECONDS = Histogram(
 )
 RECOVERY_SECONDS = Gauge("trueup_recovery_seconds", "The last recovery, from assignment until the tables were ready.")
 REDIS_UP = Gauge("trueup_redis_up", "1 if the last write to Redis succeeded.")
+CAN_BILL = Gauge("trueup_can_bill", "1 while /ready says that nothing keeps this worker from billing.")
 RESTARTS = Gauge("trueup_restarts", "How often this process has started itself afresh.")

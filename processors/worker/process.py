@@ -25,6 +25,8 @@ from processors.kafka.clients import KafkaUnavailableError
 from processors.kafka.topics import MissingTopicError, Topics, ensure_all_topics
 from processors.settings import Settings
 from processors.view.redis_view import RedisWriter
+from processors.worker import metrics
+from processors.worker.cluster_watch import ClusterWatch
 from processors.worker.health import serve_health
 from processors.worker.service import Service
 
@@ -49,6 +51,8 @@ class Worker:
         self._services: list[Service] = []
         self._app: DayApp | None = None
         self._joining: list[Intake | Closer] = []
+        self._cluster: ClusterWatch | None = None
+        self._closer: Closer | None = None
         self._kafka_trouble: str | None = None
         self._beat = time.monotonic()
 
@@ -79,17 +83,16 @@ class Worker:
     async def _work(self, folder: StateFolder) -> None:
         topics = await asyncio.to_thread(ensure_all_topics, self._settings)
         epoch = await asyncio.to_thread(topics.epoch)
-        if short_lived := await asyncio.to_thread(topics.short_lived):
-            advice = "set cleanup.policy=delete, retention.ms=-1 and retention.bytes=-1"
-            _log.warning("%s will lose records that reruns and closes need: %s", ", ".join(short_lived), advice)
+        self._cluster = await asyncio.to_thread(ClusterWatch, topics)
         app = DayApp(topics, epoch, folder.for_epoch(epoch, discard=self._discarded > 0))
         registry, view = RegistryFeed(topics), RedisWriter(self._settings, epoch)
         intake = Intake(topics, epoch)
         app.keeper = DayKeeper(
             topics, epoch, registry, view, app.open_table, lambda: intake.backlog, rebuilt_already=self._discarded > 1
         )
-        self._joining = [intake, Closer(topics, epoch, registry)]
-        self._app, self._services = app, [*self._joining, app.keeper, registry, view]
+        self._closer = Closer(topics, epoch, registry)
+        self._joining = [intake, self._closer]
+        self._app, self._services = app, [*self._joining, app.keeper, registry, view, self._cluster]
         # What exists by now lives for good, and need not be walked by the garbage collector.
         gc.freeze()
         for service in self._services:
@@ -107,6 +110,7 @@ class Worker:
             elif self._beat - progressed > _STUCK_AFTER + self._settings.session_timeout:
                 raise TrueupError("the recovery of the tables is making no progress")
             is_ready = not self._readiness()
+            metrics.CAN_BILL.set(is_ready)
             if is_ready and not was_ready:
                 _log.info("ready")
             was_ready = is_ready
@@ -129,10 +133,11 @@ class Worker:
         return ["the main loop has stalled"] if time.monotonic() - self._beat > 120 else []
 
     def _readiness(self) -> list[str]:
-        if self._app is None or not all(service.joined for service in self._joining):
+        if self._app is None or self._cluster is None or not all(service.joined for service in self._joining):
             return ["starting"]
         recovering = [] if self._app.is_recovered else ["recovering the tables"]
-        return [*recovering, *filter(None, [self._kafka_trouble]), *self._app.keeper.broken]
+        troubles = filter(None, [self._kafka_trouble, getattr(self._closer, "trouble", None)])
+        return [*recovering, *troubles, *self._cluster.troubles, *self._app.keeper.broken]
 
     async def _stop(self) -> None:
         """Leaves the groups, so that partitions move at once. Nothing is lost if this does not finish."""

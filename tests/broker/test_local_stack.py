@@ -45,15 +45,15 @@ def read(settings, topic, count):
         return [message.value() for message in consumer.consume(count, timeout=60)]
 
 
-def test_the_shared_servers_take_transactions_and_create_no_topic_unasked(servers, prefix):
+def test_the_shared_servers_take_transactions_and_create_topics_unasked_as_kafka_does_by_default(servers, prefix):
     settings = client(servers.brokers)
     create_topic(settings, f"{prefix}lines")
     commit(settings, f"{prefix}lines", b"one")
     assert read(settings, f"{prefix}lines", 1) == [b"one"]
     producer = Producer(settings)
-    assert producer.list_topics(f"{prefix}unasked", timeout=30).topics[f"{prefix}unasked"].error.name() == (
-        "UNKNOWN_TOPIC_OR_PART"
-    )
+    producer.produce(f"{prefix}unasked", b"two")
+    assert producer.flush(60) == 0
+    assert read(settings, f"{prefix}unasked", 1) == [b"two"]
     assert redis.from_url(servers.redis_url).incr(f"{prefix}count") == 1
 
 

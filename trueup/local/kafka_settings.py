@@ -27,6 +27,7 @@ class Node:
 
 
 def node_settings(node: Node, cluster: Sequence[Node]) -> dict[str, object]:
+    """Topics get Kafka's defaults, auto-creation included. The rest fits replicas to the cluster, or saves time."""
     replicas = min(len(cluster), 3)
     in_sync = replicas // 2 + 1
     advertised = f"CLIENT://{LOOPBACK}:{node.client_port},INTERNAL://{LOOPBACK}:{node.internal_port}"
@@ -41,7 +42,6 @@ def node_settings(node: Node, cluster: Sequence[Node]) -> dict[str, object]:
         "controller.listener.names": "CONTROLLER",
         # A static quorum keeps no addresses on disk, so the ports can change between starts.
         "controller.quorum.voters": ",".join(f"{voter.id}@{LOOPBACK}:{voter.controller_port}" for voter in cluster),
-        "auto.create.topics.enable": False,
         "default.replication.factor": replicas,
         "min.insync.replicas": in_sync,
         "offsets.topic.num.partitions": 1,
