@@ -1,16 +1,16 @@
 """From a batch of JSON records to blocks and rejects. Intake, replay and the file readers all come through here."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from models import limits
 from models.blocks import Block, Feed, Ints
 from models.events import INPUT_TOPICS, TOPIC_OF, BadNewFieldError, BadRecordError, Event, parse_event, unframed
 from models.packing import pack_columns, pack_events
+from models.record_buffer import RecordBuffer
 from models.versions import ReadBy
 
 # The models take about as long over this many bytes as the compiled scanner takes to load.
@@ -19,7 +19,6 @@ _TOPICS = list(INPUT_TOPICS)
 _FEEDS_ON_TOPIC = np.array(
     [sum(1 << feed for feed in Feed if TOPIC_OF.get(feed.event_type) == topic) for topic in _TOPICS]
 )
-_PADDING = b"\n" * 64
 # Python's numbers are bulky, so events are packed whenever their records come to this many bytes.
 _MODEL_BYTES_AT_ONCE = 1_000_000
 # It ends the reason of a reject that is also stored, for version 1 alone.
@@ -39,69 +38,60 @@ def load_scanner() -> None:
     """Compile the scanner, or load it from its cache. From then on batches of any size use it."""
     from models import scanner
 
-    scanner.scan(_PADDING, np.array([0, 1]), np.array([0]))
+    scanner.scan(RecordBuffer.of_lines(b"\n"), np.array([0]), takes_frames=False)
 
 
-def decode_records(records: Sequence[bytes | None], sources: Ints, offsets: Ints, topics: Ints) -> Decoded:
-    """Kafka records. `topics` gives each one's index in INPUT_TOPICS: an event on another's topic is rejected."""
-    try:
-        text, lengths = _join(records)  # type: ignore[arg-type]
-    except TypeError:
-        text, lengths = _join([record or b"" for record in records])
-    bounds = np.zeros(len(records) + 1, np.int64)
-    np.cumsum(lengths + 1, out=bounds[1:])
-    blocks, left = _scan(text, bounds, _FEEDS_ON_TOPIC[topics], sources, offsets)
-    size = len(text) + sum(len(records[index] or b"") for index in left)
+def decode_records(
+    records: Sequence[bytes | None], sources: Ints, offsets: Ints, topics: Ints, buffer: RecordBuffer | None = None
+) -> Decoded:
+    """Kafka records. `topics` gives each one's index in INPUT_TOPICS: an event on another's topic is rejected.
+
+    Pass `buffer` if the records already lie in one. Only those that the scanner leaves are then taken from `records`.
+    """
+    buffer = buffer or RecordBuffer.of_records(records)
+    blocks, left = _scan(buffer, _FEEDS_ON_TOPIC[topics], sources, offsets, takes_frames=True)
+    pending = [(index, records[index], _TOPICS[topics[index]]) for index in left]
+    size = len(buffer.text) + sum(len(record or b"") for _, record, _ in pending)
     rejects: list[tuple[int, str]] = []
-    pending = ((index, records[index], _TOPICS[topics[index]]) for index in left)
     return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, size)
 
 
 def decode_lines(lines: bytes, source: int, first_line: int) -> tuple[Decoded, int]:
     """Whole lines of a UTF-8 JSONL file, and how many there are. Blank lines are passed over."""
-    text = lines + _PADDING
-    ends = np.flatnonzero(np.frombuffer(text, np.uint8, len(lines) + (not lines.endswith(b"\n"))) == 10)
-    bounds = np.concatenate([[0], ends + 1])
-    sources, offsets = np.full(len(ends), source), np.arange(first_line, first_line + len(ends))
-    blocks, left = _scan(text, bounds, np.full(len(ends), -1), sources, offsets)
+    buffer = RecordBuffer.of_lines(lines)
+    sources, offsets = np.full(len(buffer), source), np.arange(first_line, first_line + len(buffer))
+    blocks, left = _scan(buffer, np.full(len(buffer), -1), sources, offsets, takes_frames=False)
     rejects: list[tuple[int, str]] = []
-    pending = ((index, line, None) for index in left if (line := text[bounds[index] : ends[index]]).strip())
-    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, len(lines)), len(ends)
+    pending = ((index, line, None) for index in left if (line := buffer.record(index)).strip())
+    return Decoded(blocks + _by_model(pending, sources, offsets, rejects), rejects, len(lines)), len(buffer)
 
 
-def _join(records: Sequence[bytes]) -> tuple[bytes, Ints]:
-    lengths = np.fromiter(map(len, records), np.int64, len(records))
-    if (too_long := lengths > limits.RECORD_BYTES).any():
-        # They are only going to be rejected, and compression lets them be far larger than a broker's limit.
-        records = [b"" if skip else record for record, skip in zip(records, too_long, strict=True)]
-        lengths[too_long] = 0
-    return b"\n".join([*records, _PADDING]), lengths
-
-
-def _scan(text: bytes, bounds: Ints, feeds: Ints, sources: Ints, offsets: Ints) -> tuple[list[Block], Sequence[int]]:
+def _scan(
+    buffer: RecordBuffer, feeds: Ints, sources: Ints, offsets: Ints, *, takes_frames: bool
+) -> tuple[list[Block], Sequence[int]]:
     """The blocks of the records that the scanner vouches for, and the indexes of the rest."""
     global _bytes_until_the_scanner_pays
-    _bytes_until_the_scanner_pays -= len(text)
+    _bytes_until_the_scanner_pays -= len(buffer.text)
     if _bytes_until_the_scanner_pays > 0 and "models.scanner" not in sys.modules:
         return [], range(len(feeds))
     from models import scanner
 
-    rows, id_bytes, values = scanner.scan(text, bounds, feeds)
-    vouched = rows[scanner.FEED] != scanner.NOT_VOUCHED
+    columns, id_bytes, values = scanner.scan(buffer, feeds, takes_frames=takes_frames)
+    vouched = columns[scanner.FEED] != scanner.NOT_VOUCHED
     if not vouched.all():
-        rows, sources, offsets = rows.compress(vouched, axis=1), sources[vouched], offsets[vouched]
+        columns, sources, offsets = columns.compress(vouched, axis=1), sources[vouched], offsets[vouched]
     id_bounds = np.zeros(len(sources) + 1, np.int32)
-    id_bounds[1:] = rows[scanner.ID_END]
+    id_bounds[1:] = columns[scanner.ID_END]
     ids = pa.StringArray.from_buffers(len(sources), pa.py_buffer(id_bounds), pa.py_buffer(id_bytes[: id_bounds[-1]]))
     blocks = pack_columns(
-        rows[scanner.FEED],
+        columns[scanner.FEED],
         ids,
-        rows[scanner.HOUR],
+        columns[scanner.PERIOD],
         values,
-        counts=rows[scanner.COUNT],
-        revisions=rows[scanner.REVISION],
-        flags=rows[scanner.FLAGS],
-        submitted=rows[scanner.SUBMITTED],
+        counts=columns[scanner.COUNT],
+        revisions=columns[scanner.REVISION],
+        flags=columns[scanner.FLAGS],
+        submitted=columns[scanner.SUBMITTED],
         sources=sources,
         offsets=offsets,
     )
@@ -109,7 +99,7 @@ def _scan(text: bytes, bounds: Ints, feeds: Ints, sources: Ints, offsets: Ints) 
 
 
 def _by_model(
-    pending: Iterator[tuple[int, bytes | None, str | None]],
+    pending: Iterable[tuple[int, bytes | None, str | None]],
     sources: Ints,
     offsets: Ints,
     rejects: list[tuple[int, str]],

@@ -19,6 +19,9 @@ LAST_DAY = date(2099, 12, 31)
 
 # Magnitudes are exclusive. Scaled to its decimals, each hourly quantity fits a 64-bit integer.
 REVISION = 10**18
+# PJM's final values, such as the prices of rt_da_monthly_lmps, have a revision from here up. That is above any version
+# number, and above any time in microseconds.
+FINAL_REVISION = 5 * 10**15
 MWH = 10**7
 KWH = 10**10
 LMP = 10**6

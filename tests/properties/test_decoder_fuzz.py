@@ -10,14 +10,17 @@ import pytest
 
 from models import decoding
 from models.blocks import REGISTRY_DAY, Block
-from models.events import INPUT_TOPICS, TOPIC_OF, BadRecordError, event_bytes, parse_event
+from models.events import INPUT_TOPICS, TOPIC_OF, BadNewFieldError, BadRecordError, event_bytes, parse_event, unframed
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
 from models.outputs import RuleSettings
 from models.packing import pack_events
+from models.record_buffer import RecordBuffer
+from models.versions import ReadBy
 from settlement.close import settle_facts
 from tests.support.months import random_month
 from tests.support.settling import blocks_of, record
+from tests.unit.models.samples import FRAMES, SINCE_VERSION_2
 
 BATCHES = range(int(os.environ.get("TRUEUP_TEST_BATCHES", "12")))
 TOPICS = list(INPUT_TOPICS)
@@ -31,6 +34,8 @@ COMMON = [
     {"type": "load_schedule", "contract": "C", **HOUR, "mwh": -9999999.9999994, "revision": 12},
     {"type": "loss_factor", "edc": "E1", **HOUR, "factor": ["0.0234567890125"] * 25},
     {"type": "load_reconciliation", "contract": "C", **HOUR, "kwh": -5, "submitted_at": "2026-01-05T10:00:00Z"},
+    {"type": "load_schedule", "contract": "C", **HOUR, "mwh": 1, "agreed": False, "submitted_at": HOUR["start"]},
+    *(event for event in SINCE_VERSION_2 if "start" in event),
 ]
 VALUES = [
     text.encode()
@@ -44,12 +49,24 @@ VALUES = [
     "1997-01-01T05:00:00Z" "1997-01-01T04:00:00Z" "2099-12-31T23:00:00-05:00" "2100-01-01T04:00:00Z"
     "0001-01-01T00:00:00+23:00" "9999-12-31T23:00:00-23:00" "2025-02-29T00:00:00Z" "2024-02-29T00:00:00Z"
     "2025-11-02T24:00:00Z" "2025-11-02T05:00:60Z" "2025-11-02t05:00:00z" "2025-11-02T05:00:00"
-    "2025-11-02T05:30:00+00:30"
+    "2025-11-02T05:30:00+00:30" "2025-11-02T05:05:00Z" "2025-11-02T05:06:00Z" "2099-12-31T23:55:00-05:00"
+    "lmp_5min" "meter_reading_5min" "adjusted_rate" "check_reading" "billing_rate" "document" "aggregate"
+    1.1234565 1.12345649 1.1234567890123
     "2025-11-02T05:00:00.000Z" "2025-11-02T05:00:00.0000001Z" "2025-11-02T05:00:00+24:00" "2025-11-02T05:00:00-00:00"
     """.split()  # noqa: SIM905
 ]
 NAMES = [name.encode() for name in sorted({*(key for event in COMMON for key in event), "day", "from", "until", "x"})]
-NAMES += [b"kv500", b"priced_at", b"fallback", b"region_total", b"nodes", b"claim", b"lmp", b"typ\\u0065"]
+NAMES += [
+    b"kv500",
+    b"priced_at",
+    b"fallback",
+    b"region_total",
+    b"nodes",
+    b"claim",
+    b"pricing_point",
+    b"lmp",
+    b"typ\\u0065",
+]
 _VALUE = re.compile(rb'(?<=[:,\[])("[^"]*"(?!:)|[-0-9.]+|null|true|false)|(?<=:)\[[^\]]*\]')
 
 
@@ -93,6 +110,10 @@ def batch_of(seed, events, size):
         text = record(event)
         for _ in range(chance.choice([0, 1, 1, 1, 2, 3])):
             text = mutated(text, chance)
+        if chance.random() < 0.1:
+            text = (
+                mutated(chance.choice(FRAMES), chance) + text if chance.random() < 0.3 else chance.choice(FRAMES) + text
+            )
         at = chance.randrange(len(text) + 1)
         odd = [[None], [b""], [chance.randbytes(at)], [text[:at], text[at:]], [text + b"\n" + text], [b"[" * 9000]]
         batch += [(each, topic) for each in (chance.choice(odd) if chance.random() < 0.08 else [text])]
@@ -104,15 +125,18 @@ def decode(records, topics):
 
 
 def by_the_models(records, topics):
-    """Place -> event, for the records that the models accept."""
+    """For the index of each record that some rules version takes: its event, and those versions."""
     accepted = {}
-    for place, text in enumerate(records):
+    for index, text in enumerate(records):
+        is_framed = bool(text) and text[0] < 2
         try:
-            event = parse_event(text)
+            event, read_by = parse_event(unframed(text)), ReadBy.SINCE_VERSION_2 if is_framed else ReadBy.ALL
+        except BadNewFieldError as error:
+            event, read_by = None if is_framed else error.event, ReadBy.ONLY_VERSION_1
         except BadRecordError:
             continue
-        if TOPIC_OF[event.type] == TOPICS[topics[place]]:
-            accepted[place] = event
+        if event and TOPIC_OF[event.type] == TOPICS[topics[index]]:
+            accepted[index] = event, read_by
     return accepted
 
 
@@ -125,16 +149,17 @@ def rows_of(blocks):
 def vouched(records):
     from models import scanner
 
-    bounds = np.cumsum([0, *(len(text or b"") + 1 for text in records)])
-    text = b"\n".join(text or b"" for text in records) + b"\n" * 64
-    return scanner.scan(text, bounds, np.full(len(records), -1))[0][scanner.FEED] != scanner.NOT_VOUCHED
+    scanned = scanner.scan(RecordBuffer.of_records(records), np.full(len(records), -1), takes_frames=True)
+    return scanned.columns[scanner.FEED] != scanner.NOT_VOUCHED
 
 
 def test_the_scanner_vouches_for_the_common_shapes():
     compact = [record(event) for event in COMMON]
     spaced = [text.replace(b",", b", ").replace(b'":', b'": ') + b"\r\n" for text in compact]
 
-    assert vouched(compact + spaced).all()
+    framed = [frame + text for frame in FRAMES for text in compact]
+
+    assert vouched(compact + spaced + framed).all()
 
 
 def test_no_truncated_record_is_accepted_or_harms_its_neighbours():
@@ -144,7 +169,7 @@ def test_no_truncated_record_is_accepted_or_harms_its_neighbours():
 
         decoded = decode(records, np.full(len(records), TOPICS.index(TOPIC_OF[event["type"]])))
 
-        assert [place for place, _ in decoded.rejects] == [place for place in range(len(records)) if place % 3 < 2]
+        assert [index for index, _ in decoded.rejects] == [n for n in range(len(records)) if n % 3 < 2]
         assert rows_of(decoded.blocks) == rows_of(
             pack_events((parse_event(text), 3, n) for n in range(2, len(records), 3))
         )
@@ -158,11 +183,19 @@ def test_any_bytes_give_what_the_models_give_or_a_reject(seed):
     decoded = decode(records, topics)
 
     assert 200 < vouched(records).sum() < len(accepted) < 1200
-    assert [place for place, _ in decoded.rejects] == [n for n in range(len(records)) if n not in accepted]
+    sound = {index for index, (_, read_by) in accepted.items() if read_by is not ReadBy.ONLY_VERSION_1}
+    assert [index for index, _ in decoded.rejects] == [n for n in range(len(records)) if n not in sound]
     assert all(0 < len(reason.encode()) < 2000 for _, reason in decoded.rejects)
     stored = [Block.decode(piece) for block in decoded.blocks for piece in block.encode()]
-    assert rows_of(stored) == rows_of(pack_events((event, 3, place) for place, event in accepted.items()))
-    for event in accepted.values():
+    expected = [
+        block
+        for marking in ReadBy
+        for block in pack_events(
+            ((event, 3, index) for index, (event, read_by) in accepted.items() if read_by is marking), marking
+        )
+    ]
+    assert rows_of(stored) == rows_of(expected)
+    for event, _ in accepted.values():
         assert parse_event(event_bytes(event)) == event
 
 

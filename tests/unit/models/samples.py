@@ -1,4 +1,4 @@
-"""One event of each type that rules version 1 rejects."""
+"""Input that rules version 1 rejects: an event of each new type, and frames."""
 
 HOUR = {"start": "2025-11-02T05:00:00Z"}
 INTERVAL = {"start": "2025-11-01T23:55:00-04:00"}
@@ -13,3 +13,5 @@ SINCE_VERSION_2 = [
     {"type": "market_figure", "month": "2025-11", "name": "pool_load", "id": "all_lses", "value": "61234567.891"},
     {"type": "reconciliation_item", "id": "black_start", "area": "zone", "sign": -1, "with_losses": True, "bli": 1380},
 ]
+# What Schema Registry serializers put first. An id's bytes may look like JSON's own.
+FRAMES = [b"\x00\x00\x00\x01\n", b"\x01" + b'{"\n\x00' * 4]
