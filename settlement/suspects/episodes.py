@@ -1,0 +1,282 @@
+"""The stretches in which readings lastingly depart from their evidence, and the fault that fits each.
+
+This is binary segmentation with a likelihood ratio. For a given fault, each hour gains by how much better the fault
+predicts its reading than a healthy meter does, and CUSUM finds the stretch with the greatest gain. The fault is fitted
+to that stretch again. The best one is taken, and the hours before and after it are searched in the same way.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from models.alerts import FaultKind
+from settlement.suspects.comparison import BLOCK, Comparison, Tolerance
+from settlement.suspects.faults import Fault, fit
+from settlement.suspects.robust import Floats, best_stretch, size, surprise
+
+_KINDS: tuple[FaultKind, ...] = ("sign", "dead", "scale", "stuck", "shift", "offset", "drift")
+_OTHER = Fault("other")
+# The gain that a stretch needs before faults are fitted to it.
+_LEAST_GAIN = 8.0
+# What each fitted number costs, once and for each hour, so that the plainer of two faults that fit wins.
+_COST_OF_A_NUMBER, _HOURLY_COST_OF_A_NUMBER = 2.0, 0.03
+# An error must be this many standard errors of the evidence's own wander, unless it is this share of the flow.
+_STANDARD_ERRORS = 6.0
+_BEYOND_DOUBT = 0.3
+# A fault is over once this many hours have spoken against it.
+_HOURS_TO_RECOVER = 6
+
+
+@dataclass(frozen=True)
+class Episode:
+    """Its hours are indexes into the series that were compared."""
+
+    start: int
+    stop: int
+    fault: Fault
+    # Nothing since says that it is over.
+    lasts: bool = False
+
+    @property
+    def hours(self) -> slice:
+        return slice(self.start, self.stop)
+
+    def overlaps(self, other: "Episode") -> bool:
+        return self.start < other.stop and other.start < self.stop
+
+
+class _Fit(NamedTuple):
+    episode: Episode
+    gain: float
+
+
+def examine(read: Floats, evidence: Floats, tolerance: Tolerance) -> tuple[Comparison, list[Episode]]:
+    """Once it is known which hours are faulty, the bias is learnt from the rest and the search is made again."""
+    comparison = Comparison(read, evidence, tolerance)
+    episodes = _episodes(comparison)
+    if episodes:
+        healthy = np.ones(len(read), bool)
+        for episode in episodes:
+            healthy[episode.hours] = False
+        better = Comparison(read, evidence, tolerance, healthy)
+        if better.baseline_blocks and better.bias != comparison.bias:
+            return better, _episodes(better)
+    return comparison, episodes
+
+
+def correction(comparison: Comparison, episode: Episode) -> Floats:
+    """True less read, for each of the episode's hours. Where the evidence lacks an hour, the fault's formula serves."""
+    fault, hours = episode.fault, episode.hours
+    by_evidence = -comparison.error[hours]
+    by_formula = (fault.true_from(comparison.read) - comparison.read)[hours]
+    # An hour that is far from both the healthy and the faulty meter is taken for a spike in the evidence.
+    margin = np.abs(by_formula) + 6 * comparison.noise[hours]
+    is_spike = (np.abs(by_evidence) > 3 * margin) & (np.abs(by_evidence - by_formula) > 3 * margin)
+    return np.nan_to_num(np.where(np.isnan(by_evidence) | is_spike, by_formula, by_evidence))
+
+
+def _episodes(comparison: Comparison) -> list[Episode]:
+    tolerance = comparison.tolerance
+    differs = np.abs(comparison.read - comparison.evidence) > tolerance.error / 2 * np.abs(comparison.evidence)
+    if differs.sum() < tolerance.hours or not comparison.peak:
+        return []
+    search = _Search(comparison)
+    found: list[Episode] = []
+    windows = [slice(0, len(comparison.read))]
+    while windows:
+        window = windows.pop()
+        if window.stop - window.start >= tolerance.hours and (episode := search.strongest(window)):
+            windows += [slice(window.start, episode.start), slice(episode.stop, window.stop)]
+            if search.is_worth_reporting(episode):
+                found.append(episode)
+    found = _joined(sorted(found, key=lambda episode: episode.start))
+    return [*found[:-1], search.with_its_end(found[-1])] if found else []
+
+
+def _joined(episodes: list[Episode]) -> list[Episode]:
+    """Episodes with less than a day between them stay apart only if they are two, and each has its formula."""
+    chains: list[list[Episode]] = []
+    for episode in episodes:
+        if chains and episode.start - chains[-1][-1].stop < BLOCK:
+            chains[-1].append(episode)
+        else:
+            chains.append([episode])
+    joined = []
+    for chain in chains:
+        longest = max(chain, key=lambda episode: episode.stop - episode.start)
+        whole = Episode(chain[0].start, chain[-1].stop, _OTHER)
+        if len(chain) <= 2 and all(episode.fault.kind != "other" for episode in chain):
+            joined += chain
+        elif 2 * (longest.stop - longest.start) > whole.stop - whole.start and longest.fault.kind != "other":
+            joined += chain
+        else:
+            joined.append(whole)
+    return joined
+
+
+class _Search:
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+        self._surprise = surprise(comparison.error / comparison.noise)
+        tolerance = comparison.tolerance
+        allowed = np.maximum(2.5 * comparison.noise, tolerance.error * comparison.level)
+        self._is_off = np.abs(comparison.error) > allowed
+        # An idle hour says little either way.
+        agreeing = np.where(comparison.flowing, -1.0, -0.1) * comparison.known
+        self._unexplained_gains = np.where(self._is_off, 1.0, agreeing)
+        # The faintest faults that are reported. They find errors that no single hour shows.
+        share = 1.5 * tolerance.error
+        offset = share * size(comparison.expected[comparison.known]) / comparison.known.sum()
+        faint = [Fault("scale", factor=1 + share), Fault("scale", factor=1 - share)]
+        faint += [Fault("offset", mwh=offset), Fault("offset", mwh=-offset)]
+        self._probes = [self._unexplained_gains, *map(self._gains, faint)]
+
+    def _misfit(self, fault: Fault) -> Floats:
+        """Read less what the fault predicts. A factor multiplies the evidence's noise, which is taken out again."""
+        comparison = self._comparison
+        stretching = max(abs(fault.factor), 1) if fault.kind == "scale" else 1
+        return (comparison.read - fault.read_from(comparison.expected)) / stretching
+
+    def _gains(self, fault: Fault) -> Floats:
+        misfit = self._misfit(fault)
+        gains = self._surprise - surprise(misfit / self._comparison.noise)
+        if fault.kind == "stuck":
+            gains[np.abs(misfit) > 0] = -_LEAST_GAIN
+        unpredicted = np.isnan(gains)
+        gains[unpredicted] = self._unexplained_gains[unpredicted]
+        return gains
+
+    @staticmethod
+    def _scan(gains: Floats, window: slice, fault: Fault) -> _Fit:
+        start, stop, gain = best_stretch(gains[window])
+        start, stop = start + window.start, stop + window.start
+        # Idle hours gain next to nothing, and would put the start and the end at random.
+        telling = np.flatnonzero(gains[start:stop] > 0.1 * gain / max(stop - start, 1))
+        if len(telling):
+            start, stop = start + int(telling[0]), start + int(telling[-1]) + 1
+        return _Fit(Episode(start, stop, fault), gain)
+
+    def strongest(self, window: slice) -> Episode | None:
+        unexplained, *faint = (self._scan(gains, window, _OTHER) for gains in self._probes)
+        seeds = [seed.episode for seed in (unexplained, max(faint, key=_gain)) if seed.gain >= _LEAST_GAIN]
+        if not seeds:
+            return None
+        fits = [self._refined(kind, seed, window) for seed in dict.fromkeys(seeds) for kind in _KINDS]
+        best = max((found for found in fits if found and self._explains(found.episode)), key=_gain, default=None)
+        if best is None:
+            return seeds[0]
+        # A formula that fits a small part of a long disagreement fits by chance.
+        if best.episode.overlaps(unexplained.episode):
+            off_hours = self._is_off[best.episode.hours].sum(), self._is_off[unexplained.episode.hours].sum()
+            if 4 * off_hours[0] < off_hours[1]:
+                return unexplained.episode
+        return replace(best.episode, fault=best.episode.fault.plainest())
+
+    def _refined(self, kind: FaultKind, seed: Episode, window: slice) -> _Fit | None:
+        """Fits the fault to the stretch and the stretch to the fault, in turn."""
+        found, hours = None, seed.hours
+        for _ in range(3):
+            fault = fit(kind, self._comparison.read, self._comparison.expected, hours)
+            if fault is None:
+                return None
+            found = self._scan(self._gains(fault), window, fault)
+            if found.gain < _LEAST_GAIN / 2:
+                return None
+            if found.episode.hours == hours or not fault.fitted_numbers:
+                break
+            hours = found.episode.hours
+        assert found is not None
+        cost = _COST_OF_A_NUMBER + _HOURLY_COST_OF_A_NUMBER * self._comparison.flowing[found.episode.hours].sum()
+        return _Fit(found.episode, found.gain - found.episode.fault.fitted_numbers * float(cost))
+
+    def _predicted_error(self, episode: Episode) -> Floats:
+        comparison = self._comparison
+        if episode.fault.kind == "other":
+            return np.clip(comparison.error, -comparison.peak, comparison.peak)[episode.hours]
+        error = episode.fault.read_from(comparison.expected) - comparison.expected
+        return np.where(comparison.known, error, np.nan)[episode.hours]
+
+    def _explains(self, episode: Episode) -> bool:
+        """The formula takes away half of the error, or all but the noise."""
+        comparison, fault, hours = self._comparison, episode.fault, episode.hours
+        error = self._predicted_error(episode)
+        known = np.isfinite(error)
+        if not known.any():
+            return False
+        if fault.kind == "drift":
+            first, last = fault.drifted_factors(episode.stop)[[episode.start, -1]] - 1
+            if abs(first) > 0.6 * abs(last):
+                return False
+        if fault.kind == "stuck" and self._is_flat_anyway(episode):
+            return False
+        misfit = np.minimum(np.abs(self._misfit(fault)[hours]), 5 * size(error) / known.sum())
+        return size(misfit) <= max(size(error) / 2, 1.2 * size(comparison.noise[hours][known]))
+
+    def _is_flat_anyway(self, episode: Episode) -> bool:
+        """A unit that holds one output is not stuck: its evidence is as flat, and it read flat before."""
+        comparison, hours = self._comparison, episode.hours
+        spread = np.nanstd(comparison.evidence[hours])
+        moves = np.abs(np.diff(comparison.read[: episode.start])) > 0
+        return bool(spread <= 2 * comparison.noise[hours].mean()) and 2 * int(moves.sum()) <= len(moves)
+
+    def is_worth_reporting(self, episode: Episode) -> bool:
+        comparison, hours, tolerance = self._comparison, episode.hours, self._comparison.tolerance
+        error = self._predicted_error(episode)
+        flow = np.where(np.isfinite(error), np.abs(comparison.expected[hours]), 0)
+        share = size(error) / max(size(flow), 1e-9)
+        if episode.fault.kind == "other":
+            showing = self._is_off[hours]
+            is_large = share >= tolerance.unexplained_error and showing.sum() >= 1.5 * tolerance.hours
+        else:
+            showing = np.abs(error) > np.maximum(comparison.noise[hours] / 2, tolerance.error / 2 * flow)
+            is_large = share >= tolerance.error and showing.sum() >= tolerance.hours
+        if not is_large or self._evidence_is_frozen(episode):
+            return False
+        hourly = float(np.abs(error[showing]).mean())
+        if hourly < tolerance.mwh or (hourly <= comparison.step and self._could_be_rounding(episode)):
+            return False
+        return share >= min(_STANDARD_ERRORS * self._standard_error(episode), _BEYOND_DOUBT)
+
+    def _could_be_rounding(self, episode: Episode) -> bool:
+        """Rounding to whole MWh follows no formula closely, nor does it set in after a day of exact agreement."""
+        comparison, hours = self._comparison, episode.hours
+        before = comparison.error[: episode.start][comparison.flowing[: episode.start]]
+        if len(before) >= BLOCK and np.mean(before == 0) > 0.9:
+            return False
+        is_exact = size(self._misfit(episode.fault)[hours]) < 0.05 * size(comparison.error[hours])
+        return episode.fault.kind == "other" or not is_exact or not np.nanstd(comparison.evidence[hours])
+
+    def _evidence_is_frozen(self, episode: Episode) -> bool:
+        """A check meter or an estimate that has died or stuck says nothing of a meter that goes on moving."""
+        comparison = self._comparison
+        known = comparison.known[episode.hours]
+        evidence, read = comparison.evidence[episode.hours][known], comparison.read[episode.hours][known]
+        frozen = evidence == np.median(evidence)
+        if frozen.mean() < 0.9 or np.mean(np.diff(read[frozen]) != 0) < 0.5:
+            return False
+        return not evidence[frozen].any() or bool(np.nanstd(comparison.evidence) > 0)
+
+    def _standard_error(self, episode: Episode) -> float:
+        """Of the difference between the episode and the baseline, as a share of the flow."""
+        comparison = self._comparison
+        residuals = comparison.error.copy()
+        residuals[episode.hours] = self._misfit(episode.fault)[episode.hours]
+        blocks = max(comparison.flowing[episode.hours].sum() / BLOCK, 1)
+        return comparison.wander(residuals) * float(np.sqrt(1 / blocks + 1 / max(comparison.baseline_blocks, 1)))
+
+    def with_its_end(self, episode: Episode) -> Episode:
+        """The last episode lasts, up to the last hour with evidence, unless the hours after it speak against it."""
+        comparison, after = self._comparison, slice(episode.stop, None)
+        if episode.fault.kind == "other":
+            is_over = (self._unexplained_gains[after] == -1).sum() >= BLOCK
+        else:
+            gains = self._gains(episode.fault)[after]
+            is_over = (gains < -1).sum() >= _HOURS_TO_RECOVER and gains.sum() < -2 * _LEAST_GAIN
+        if is_over:
+            return episode
+        return replace(episode, stop=int(np.flatnonzero(comparison.known)[-1]) + 1, lasts=True)
+
+
+def _gain(found: _Fit) -> float:
+    return found.gain
