@@ -1,10 +1,11 @@
 """Suspect meters, as `trueup suspects --json` lists them and the topic `alerts` carries them."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import Field
 
-from models.fields import Day, MonthField, Record
+from models.fields import MonthField, Record
 
 ALERT_VERSION = 1
 FaultKind = Literal["sign", "scale", "shift", "dead", "stuck", "offset", "drift", "other"]
@@ -15,9 +16,9 @@ class SuspectMonth(Record):
     month: MonthField
     mwh: str = Field(description="The estimated correction: true less billed, in the (first) meter's direction.")
     amount: str | None = Field(description="MWh × the meter's correction price. Null where no price is known.")
-    file_by: Day = Field(description="The last day to file a correction.")
-    claim_by: Day = Field(description="After that, the last day to discover the error and claim.")
-    last_day: Day = Field(description="`file_by` until that has passed, and then `claim_by`.")
+    file_by: date = Field(description="The last day to file a correction.")
+    claim_by: date = Field(description="After that, the last day to discover the error and claim.")
+    last_day: date = Field(description="`file_by` until that has passed, and then `claim_by`.")
 
 
 class SuspectRecord(Record):

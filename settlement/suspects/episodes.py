@@ -95,7 +95,7 @@ def _episodes(comparison: Comparison) -> list[Episode]:
 
 
 def _joined(episodes: list[Episode]) -> list[Episode]:
-    """Episodes with less than a day between them stay apart only if they are two, and each has its formula."""
+    """Episodes with less than a day between them are one muddle, unless they are two formulas or mostly one."""
     chains: list[list[Episode]] = []
     for episode in episodes:
         if chains and episode.start - chains[-1][-1].stop < BLOCK:
@@ -106,12 +106,9 @@ def _joined(episodes: list[Episode]) -> list[Episode]:
     for chain in chains:
         longest = max(chain, key=lambda episode: episode.stop - episode.start)
         whole = Episode(chain[0].start, chain[-1].stop, _OTHER)
-        if len(chain) <= 2 and all(episode.fault.kind != "other" for episode in chain):
-            joined += chain
-        elif 2 * (longest.stop - longest.start) > whole.stop - whole.start and longest.fault.kind != "other":
-            joined += chain
-        else:
-            joined.append(whole)
+        is_pair = len(chain) <= 2 and all(episode.fault.kind != "other" for episode in chain)
+        is_mostly_one = longest.fault.kind != "other" and 2 * (longest.stop - longest.start) > whole.stop - whole.start
+        joined += chain if is_pair or is_mostly_one else [whole]
     return joined
 
 

@@ -27,6 +27,8 @@ class Differences(msgspec.Struct, frozen=True, gc=False):
     # Σ (evidence − read) and Σ |evidence|, in kWh.
     shortfall: list[int]
     flow: list[int]
+    # The subjects that are a sum of several meters.
+    shared: list[str]
 
 
 class EvidenceTotals(msgspec.Struct, frozen=True, gc=False):
@@ -53,6 +55,8 @@ class _Witness(NamedTuple):
     hours: int
     mwh: float
     margin: float
+    # What it calls for may be another meter's error.
+    is_shared: bool
 
 
 def evidence_totals(day: OperatingDay) -> EvidenceTotals:
@@ -62,21 +66,24 @@ def evidence_totals(day: OperatingDay) -> EvidenceTotals:
     checks = evidence.checks.only({name for name, meter in meter_of.items() if meter in row_of})
     checked = Table(checks.names, evidence.readings.mwh[[row_of[meter_of[name]] for name in checks.names]])
     return EvidenceTotals(
-        _differences(checked, checks),
-        _differences(evidence.generation.metered, evidence.generation.estimated),
-        _differences(evidence.load.metered, evidence.load.estimated),
+        _differences(checked, checks, {}),
+        _differences(evidence.generation.metered, evidence.generation.estimated, evidence.generation.members),
+        _differences(evidence.load.metered, evidence.load.estimated, evidence.load.members),
     )
 
 
-def _differences(read: Table, evidence: Table) -> Differences:
+def _differences(read: Table, evidence: Table, members: Members) -> Differences:
     known = np.isfinite(read.mwh) & np.isfinite(evidence.mwh)
     # Whole kWh before they are added, so that every machine gets the same sums.
-    read_kwh, kwh = (np.where(known, side.mwh * np.float64(1000), 0).round().astype(np.int64) for side in (read, evidence))
+    read_kwh, kwh = (
+        np.where(known, side.mwh * np.float64(1000), 0).round().astype(np.int64) for side in (read, evidence)
+    )
     return Differences(
         list(read.names),
         known.sum(axis=1).tolist(),
         (kwh - read_kwh).sum(axis=1).tolist(),
         np.abs(kwh).sum(axis=1).tolist(),
+        [name for name in read.names if len(members.get(name, ())) > 1],
     )
 
 
@@ -116,8 +123,9 @@ def _witnesses(days: list[Differences], trust: _Trust) -> dict[str, _Witness]:
         for subject, (hours, shortfall, flow) in zip(subjects, np.sum(columns, axis=0).T.tolist(), strict=True):
             before = sums.get(subject, (0, 0, 0))
             sums[subject] = (before[0] + hours, before[1] + shortfall, before[2] + flow)
+    shared = {subject for day in days for subject in day.shared}
     return {
-        subject: _Witness(subject, hours, shortfall / 1000, trust.margin * flow / 1000)
+        subject: _Witness(subject, hours, shortfall / 1000, trust.margin * flow / 1000, subject in shared)
         for subject, (hours, shortfall, flow) in sorted(sums.items())
         if hours >= trust.hours
     }
@@ -138,13 +146,13 @@ def _memberships(corrections: Sequence[tuple[Meter, Decimal]]) -> tuple[Members,
 def _on_one_meter(
     meter: str, witnesses: dict[str, _Witness], members: Members, filed: dict[str, float], name: str
 ) -> list[_Witness]:
-    """What sums of meters call for on one of them. The others' corrections may be right or wrong, so widen the margin."""
+    """What sums of meters call for on one of them. The others' corrections may be wrong, so they widen the margin."""
     found = []
     for subject, signs in members.items():
         if meter in signs and subject in witnesses:
             whole = witnesses[subject]
             margin = whole.margin + sum(abs(filed[other]) for other in signs if other != meter)
-            found.append(_Witness(name.format(subject), whole.hours, signs[meter] * whole.mwh, margin))
+            found.append(whole._replace(name=name.format(subject), mwh=signs[meter] * whole.mwh, margin=margin))
     return found
 
 
@@ -153,10 +161,11 @@ def _objection(filed: float, witness: _Witness, hours_in_month: int) -> str | No
     seen = f"{witness.name} call for {witness.mwh:,.3f} MWh over the {witness.hours} hours that they cover"
     surely = abs(witness.mwh) - witness.margin
     at_most = (abs(witness.mwh) + witness.margin) * hours_in_month / witness.hours
-    if surely > 0 and filed * witness.mwh < 0:
+    is_visible = not witness.is_shared or abs(filed) > witness.margin
+    if surely > 0 and filed * witness.mwh < 0 and is_visible:
         return f"{seen}, which has the opposite sign"
     if abs(filed) > _FAR * at_most:
         return f"{seen}, which is far less"
-    if abs(filed) * _FAR < surely:
+    if abs(filed) * _FAR < surely and not witness.is_shared:
         return f"{seen}, which is far more"
     return None
