@@ -1,0 +1,1 @@
+"""Alerts on suspect meters: the days' evidence in, `trueup.alerts` out."""
