@@ -4,13 +4,16 @@ import hashlib
 from typing import Annotated, Literal
 
 import orjson
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, StrictInt
 
 from models.fields import Day, Id, Instant, MonthField, Record
 
 OUTPUT_VERSION = 1
 # For each input topic, without its prefix, the first offset past the cut in each partition.
 Offsets = dict[str, dict[int, Annotated[int, Field(ge=0, lt=2**62)]]]
+DIGEST_PATTERN = "^[0-9a-f]{64}$"
+# One line of a person's own words. Control characters could rewrite a terminal.
+Remark = Annotated[str, Field(max_length=500, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
 
 
 def line_id(month: str, run: int, participant: str, line_item: str, ref: str) -> str:
@@ -79,9 +82,12 @@ class Totals(Record):
 class _Outcome(_Output):
     month: MonthField
     offsets: Offsets = Field(description="For each input topic and partition, the first offset that is not covered.")
+    topic_ids: dict[str, str] = Field(default={}, description="The id of each input topic that the offsets refer to.")
     rules_version: int
     settings: RuleSettings
-    command: str = Field(default="", description="The close command's place: its topic's id, a colon and its offset.")
+    command: str = Field(default="", description="The close command: its topic's id, a colon and its offset.")
+    requested_by: str = Field(default="", description="As the command gave it. Trueup does not check who that is.")
+    reason: str = Field(default="", description="As the command gave it.")
     at: Instant | None = Field(default=None, description="When the close was made. No amount depends on it.")
     finding_counts: dict[str, int] = Field(description="All findings by severity. The lists here hold the first ones.")
     warnings: list[FindingRecord]
@@ -98,6 +104,10 @@ class RunCompleted(_Outcome):
     load_weighted_price: str
     spans: dict[str, dict[int, list[tuple[int, int]]]] = Field(
         description="The stretches of offsets, each from its first to past its last, that hold the month's records."
+    )
+    control_totals: dict[str, str] = Field(
+        default={},
+        description="For each input topic, a count and a checksum of the month's facts. They depend on no offset.",
     )
     outputs: dict[str, dict[int, tuple[int, int]]] = Field(
         default={}, description="Where this run's lines are: from the first offset to past the last."
@@ -163,6 +173,20 @@ class CloseCommand(Record):
         default=None, description="The cut. By default, all that there is when it is taken up."
     )
     expires_at: Instant | None = Field(default=None, description="After this time nothing is billed for the command.")
+    rules: StrictInt | Literal["latest"] | None = Field(
+        default=None, description="The rules version. By default that of the month's last run, or else the latest."
+    )
+    members: Annotated[tuple[Id, ...], Field(max_length=2000)] | None = Field(
+        default=None, description="Whose bill it is, or empty for the whole market. By default, the worker's."
+    )
+    expect: Annotated[str, Field(pattern=DIGEST_PATTERN)] | None = Field(
+        default=None, description="A preview's digest. The close is blocked unless its statement has this one."
+    )
+    requested_by: Remark = Field(default="", description="Who asks. It is recorded in the run.")
+    reason: Remark = Field(default="", description="Why. It is recorded in the run.")
+    disown: Annotated[tuple[Remark, ...], Field(max_length=100)] = Field(
+        default=(), description="Records on the output topics that Trueup did not write, as a failed close named them."
+    )
 
 
 class Change(Record):
@@ -178,7 +202,7 @@ class CloseAnswer(_Output):
     """What came of a close command. Each command gets exactly one."""
 
     type: Literal["close_answer"] = "close_answer"
-    command: str = Field(description="The command's place: its topic's id, a colon and its offset.")
+    command: str = Field(description="The command: its topic's id, a colon and its offset.")
     id: str | None = None
     month: MonthField | None = None
     preview: bool = False
@@ -189,6 +213,10 @@ class CloseAnswer(_Output):
         default=None, description="Unless the outcome is billed, a run_completed here is one that was not issued."
     )
     last_run: int = Field(default=0, description="The month's last run before this command, or 0.")
-    changes: list[Change] = Field(default=[], description="The largest changes.")
+    changes: list[Change] = Field(
+        default=[], description="The largest changes. Where `expect` was not met, those since the preview."
+    )
+    notices: list[str] = Field(default=[], description="Foreign records on the output topics that were passed over.")
+    disowned: list[str] = Field(default=[], description="The command's `disown`, which holds from here on.")
     coverage: dict[str, str] = Field(default={}, description="For each day, a hash of what it gave to the statement.")
     prices: dict[str, str] = Field(default={}, description="For each day, a hash of its aggregate prices.")
