@@ -37,10 +37,10 @@ class Coordinators:
         self._settings, self._connection = settings, _Connection(settings)
         weakref.finalize(self, self._connection.close_soon).atexit = False
 
-    def members(self, group: str) -> int:
+    def client_ids(self, group: str) -> list[str]:
         reply = self._ask(group, DescribeGroupsRequest([group]), f"describe group {group}")
         _, _, _, _, _, members, *_ = reply.groups[0]
-        return len(members)
+        return [client_id for _, client_id, *_ in members]
 
     def offsets(self, group: str) -> dict[tuple[str, int], tuple[int, str]]:
         """Each committed offset with its metadata, less the NUL that librdkafka ends one with."""

@@ -196,7 +196,10 @@ class Topics:
 
     def topic_ids(self, topics: Iterable[str]) -> dict[str, str]:
         """Only its id tells a topic from an earlier one of the same name."""
-        ids = {topic: str(description.topic_id) for topic, description in self.describe(topics).items()}
+        return self._ids_in(self.describe(topics))
+
+    def _ids_in(self, descriptions: Mapping[str, Any]) -> dict[str, str]:
+        ids = {topic: str(description.topic_id) for topic, description in descriptions.items()}
         if _NO_TOPIC_ID in ids.values():
             raise ClusterUnfitError(
                 f"the brokers at {self.settings.brokers} give no topic ids, so a topic that was created anew cannot be "
@@ -208,9 +211,14 @@ class Topics:
         return self.topic_ids([topic])[topic]
 
     def epoch(self) -> str:
-        """Names this life of the derived state. It changes when an input or an internal topic is created anew."""
-        ids = self.topic_ids([*INPUTS, *CO_PARTITIONED]).values()
-        return hashlib.sha256(" ".join(ids).encode()).hexdigest()[:12]
+        """Names this life of the derived state.
+
+        It changes when an input or an internal topic is created anew, and when days move because the blocks topic has
+        been given more partitions. The part before the dash is how release 0.1 names its state.
+        """
+        descriptions = self.describe([*INPUTS, *CO_PARTITIONED])
+        ids = " ".join(self._ids_in(descriptions).values())
+        return f"{hashlib.sha256(ids.encode()).hexdigest()[:12]}-{len(descriptions[BLOCKS].partitions)}"
 
     def partitions(self, topics: Iterable[str]) -> list[Partition]:
         return [(topic, p) for topic, found in self.describe(topics).items() for p in range(len(found.partitions))]
@@ -235,7 +243,11 @@ class Topics:
         return {(topic.removeprefix(self.settings.prefix), partition): commit for (topic, partition), commit in offsets}
 
     def members(self, group: str) -> int:
-        return self.coordinators.members(group)
+        return len(self.client_ids(group))
+
+    def client_ids(self, group: str) -> list[str]:
+        """One for each of the group's members."""
+        return self.coordinators.client_ids(group)
 
     def _result(self, future: "Future[_T]", action: str, tolerated: int) -> _T | None:
         error = future.exception()

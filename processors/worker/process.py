@@ -127,7 +127,9 @@ class Worker:
             except MissingTopicError:
                 is_same = False
             if not is_same:
-                raise TrueupError("an input or internal topic has been deleted, so the state is rebuilt")
+                raise TrueupError(
+                    "an input or internal topic has been deleted or repartitioned, so the state is rebuilt"
+                )
 
     def _liveness(self) -> list[str]:
         return ["the main loop has stalled"] if time.monotonic() - self._beat > 120 else []

@@ -47,7 +47,8 @@ def command(settings: Settings, month: Month | None, nodes: tuple[str, ...], wai
         raise TrueupError(status.kafka_error)
     if month and month not in status.months and not status.redis_error:
         others = ", ".join(map(str, nearest_months(month, status.months)))
-        notice(f"{month} has no data yet." + f" The nearest months that have: {others}." * bool(others))
+        advice = f" The nearest months that have: {others}." if others else ""
+        notice(f"{month} has no data yet.{advice}")
 
 
 def _averages(settings: Settings, status: Status, month: Month, nodes: tuple[str, ...]) -> list[NodeAverage]:

@@ -11,11 +11,14 @@ from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
+from models.errors import InputError
 from trueup.local.errors import StackUnavailableError, missing_package
 
 Progress = Callable[[int, int], None]
 """Told the jars downloaded so far and the number to download, on the caller's thread. Not called if all are cached."""
 
+_NEWEST = "4.4"
+_RELEASES = {"3.9": "broker-jars-3.9.txt", _NEWEST: "broker-jars.txt"}
 _PARALLEL_DOWNLOADS = 8
 _CONNECT_AND_READ_SECONDS = (5, 20)
 _LARGEST_JAR = 64 * 1024 * 1024
@@ -42,11 +45,16 @@ def pinned(list_name: str) -> list[Jar]:
     return [Jar(*line.split()) for line in lines if not line.startswith("#")]
 
 
-def kafka_jars(*, tools: bool = False, progress: Progress | None = None) -> list[Path]:
-    """The broker's class path, with the command-line tools if asked."""
-    if home := os.environ.get("TRUEUP_KAFKA_HOME"):
+def kafka_jars(*, release: str | None = None, tools: bool = False, progress: Progress | None = None) -> list[Path]:
+    """The class path of a broker of that release, or of the command-line tools, which are always the newest."""
+    if release is None and (home := os.environ.get("TRUEUP_KAFKA_HOME")):
         return _installed_jars(Path(home).expanduser().absolute())
-    return fetch(pinned("broker-jars.txt") + (pinned("tool-jars.txt") if tools else []), progress)
+    if tools:
+        return fetch(pinned(_RELEASES[_NEWEST]) + pinned("tool-jars.txt"), progress)
+    release = release or os.environ.get("TRUEUP_KAFKA_RELEASE") or _NEWEST
+    if release not in _RELEASES:
+        raise InputError(f"TRUEUP_KAFKA_RELEASE: the local stack has Kafka {' and '.join(_RELEASES)}, not {release}")
+    return fetch(pinned(_RELEASES[release]), progress)
 
 
 def cache_folder() -> Path:

@@ -36,7 +36,7 @@ class LocalKafka(Lifetime):
     """A cluster whose records stay in `data_dir` from one start to the next.
 
     Brokers are numbered from 0, which is also their Kafka node id. Broker i listens on `port` + i, or on a free port.
-    `overrides` are broker settings, laid over ours.
+    `overrides` are broker settings, laid over ours, and None leaves one to Kafka. `release` is "3.9" or "4.4".
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class LocalKafka(Lifetime):
         heap_mb: int = 512,
         overrides: Mapping[str, object] | None = None,
         progress: Progress | None = None,
+        release: str | None = None,
     ) -> None:
         if brokers < 1:
             raise InputError(f"a local Kafka needs at least one broker, not {brokers}")
@@ -58,6 +59,7 @@ class LocalKafka(Lifetime):
         self._heap_mb = heap_mb
         self._overrides = dict(overrides or {})
         self._progress = progress
+        self._release = release
         self._certificates = Certificates(self.data_dir)
         client_ports = [free_port() if port is None else port + index for index in range(brokers)]
         self._nodes = [
@@ -84,7 +86,7 @@ class LocalKafka(Lifetime):
             for node in self._nodes:
                 require_free(node.client_port, "Kafka")
             find_java()  # Before a download that would be of no use.
-            jars = kafka_jars(progress=self._progress)
+            jars = kafka_jars(release=self._release, progress=self._progress)
             cluster_id = self._cluster_id()
             self._write_settings()
             self._format_new_nodes(cluster_id, jars)

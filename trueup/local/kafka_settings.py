@@ -62,7 +62,7 @@ def node_settings(node: Node, cluster: Sequence[Node]) -> dict[str, object]:
 
 
 def properties_text(settings: Mapping[str, object]) -> str:
-    return "".join(f"{key}={_property_value(value)}\n" for key, value in settings.items())
+    return "".join(f"{key}={_property_value(value)}\n" for key, value in settings.items() if value is not None)
 
 
 def _property_value(value: object) -> str:

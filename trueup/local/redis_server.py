@@ -1,6 +1,7 @@
 """A Redis-protocol server on loopback."""
 
 import shutil
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -21,15 +22,22 @@ class LocalRedis(Lifetime):
     """Valkey, or with `tls` the machine's own server. It can be started again on the same port after a stop or a kill.
 
     A stop saves the keys in `data_dir`. A kill loses those written since the last snapshot.
+    `settings` are further lines of redis.conf.
     """
 
     def __init__(
-        self, data_dir: str | Path, port: int | None = None, password: str | None = None, tls: bool | None = None
+        self,
+        data_dir: str | Path,
+        port: int | None = None,
+        password: str | None = None,
+        tls: bool | None = None,
+        settings: Sequence[str] = (),
     ) -> None:
         self.data_dir = Path(data_dir).absolute()
         self.port = free_port() if port is None else port
         self._password = password
         self._tls = bool(tls)
+        self._settings = settings
         self._certificates = Certificates(self.data_dir)
         self._process: ChildProcess | None = None
         self._cleanup = ExitStack()
@@ -74,7 +82,7 @@ class LocalRedis(Lifetime):
             lines.append("tls-auth-clients no")
         else:
             lines.append(f"port {self.port}")
-        return write_private(self.data_dir / "redis.conf", "\n".join(lines) + "\n")
+        return write_private(self.data_dir / "redis.conf", "\n".join([*lines, *self._settings]) + "\n")
 
 
 def _quoted(value: str | Path) -> str:
