@@ -84,7 +84,7 @@ def _create_venv():
 
 
 def _pip_install(*arguments):
-    pip = [_PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+    pip = [_PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, *arguments], cwd=_ROOT, stdout=sys.stderr) != 0:
         sys.exit("Error: pip could not install the packages, for the reason above. Mend that and run this again.")
 

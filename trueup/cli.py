@@ -2,11 +2,13 @@
 
 import gc
 import importlib
+import os
 import sys
 
 import click
 
 from models.errors import TrueupError
+from trueup.printing.terminal import escape_what_the_output_cannot_encode
 
 _COMMANDS = {
     "demo": "Settle an invented month on a local Kafka, correct it and close it again.",
@@ -68,9 +70,12 @@ def _tune_interpreter() -> None:
     gc.set_threshold(500_000, 10, 10)
     # Threads give up the lock around each array operation, and should not wait 5 ms to get it back.
     sys.setswitchinterval(0.001)
+    # Nothing here uses BLAS, whose threads would spin for a tenth of a second when numpy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def main() -> None:
+    escape_what_the_output_cannot_encode()
     _tune_interpreter()
     try:
         _trueup(prog_name="trueup")
