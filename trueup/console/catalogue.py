@@ -12,7 +12,6 @@ from settlement.facts.operating_day import OperatingDay
 from settlement.findings import Finding
 from settlement.load.reverse_flows import Quarter
 from trueup.analysis.differences import Differences
-from trueup.analysis.explain import SettledRun
 from trueup.console.folder_source import read_rows
 from trueup.console.loads import Loads
 from trueup.console.question import Answer
@@ -20,6 +19,7 @@ from trueup.console.refusals import OutageError, UnknownError
 from trueup.console.source import MonthEntry, RunEntry, Source
 from trueup.reports.reverse_flows import ReverseFlowReport, report_of_days
 from trueup.runs.nearest import nearest, nearest_months
+from trueup.runs.settled_run import SettledRun
 
 
 class Catalogue:
@@ -62,7 +62,7 @@ class Catalogue:
             on_progress(0, 0)
             run = SettledRun.of(folder)
             # Worked out now, so that no request has to.
-            _ = run.by_participant, run.lines, run.monthly, run.territory_days, run.reconciled
+            _ = run.by_participant, run.lines
             return run
 
         return self._runs.get(entry.identity, f"Loading {entry.label.replace('Run', 'run', 1)} of {entry.month}", load)

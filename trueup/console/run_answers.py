@@ -12,7 +12,7 @@ from settlement.findings import SEVERITIES
 from settlement.line_items import LINE_ITEMS
 from settlement.statement import Line, LineKey
 from trueup.analysis.differences import Differences
-from trueup.analysis.explain import LineId, SettledRun, explain, path_text, read_path
+from trueup.analysis.explain import explain, path_text, read_path
 from trueup.console.catalogue import Catalogue
 from trueup.console.question import Answer, Download, Question
 from trueup.console.refusals import UnknownError, unknown
@@ -20,7 +20,9 @@ from trueup.console.source import RunEntry
 from trueup.reports.statement_page import statement_html
 from trueup.reports.statement_workbook import statement_xlsx
 from trueup.reports.statements import ParticipantStatement, participant_statement, statement_csv
+from trueup.runs.line_ids import LineId
 from trueup.runs.nearest import nearest
+from trueup.runs.settled_run import SettledRun
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 

@@ -139,9 +139,7 @@ def _cached_folder(topics: Topics, run: RunCompleted, on_progress: OnProgress) -
             raise
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    folder = RunFolder(path)
-    folder.settlement = settlement
-    return folder
+    return RunFolder(path)
 
 
 def current_facts(topics: Topics, days: Collection[date], on_progress: OnProgress = _quietly) -> MemoryFacts:

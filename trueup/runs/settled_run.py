@@ -2,21 +2,24 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from datetime import date
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
+from models.documents import Document
 from models.errors import CloseBlockedError, InputError
 from models.fact_store import FactStore
 from models.outputs import line_id
 from settlement.arrays.day_summary import ContractDay, TerritoryDay
+from settlement.arrays.weighted_sums import WeightedSums
 from settlement.close import Settlement, operating_day
 from settlement.facts.operating_day import OperatingDay
 from settlement.line_items import LINE_ITEMS, LineItem, bli_numbers
 from settlement.statement import Line, LineKey
 from trueup.runs.folder import RunFolder
+from trueup.runs.indexes import Indexes, IndexesInMemory
 from trueup.runs.line_ids import LineId, possible_lines
 from trueup.runs.nearest import nearest
 
@@ -38,12 +41,16 @@ class SettledRun:
         bli: Mapping[str, str] | None = None,
         origin: str = "settle",
         read_issued_in: Callable[[], IssuedIn] = dict,
+        indexes: Indexes | None = None,
     ) -> None:
         self.settlement, self.facts, self.month = settlement, facts, settlement.month
         self.number, self.origin = number, origin
         # Whether a record's source is a topic's partition, as against a file.
         self.from_topics = from_topics
         self._bli_overrides, self._read_issued_in = bli or {}, read_issued_in
+        self._indexes = indexes or IndexesInMemory(settlement)
+        # What explanations and differences have worked out for this run.
+        self.memory: dict[Hashable, Any] = {}
         self._days: OrderedDict[date, OperatingDay] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -59,6 +66,7 @@ class SettledRun:
             bli=record.bli,
             origin=record.origin,
             read_issued_in=read_issued_in,
+            indexes=folder.indexes,
         )
 
     @property
@@ -150,13 +158,30 @@ class SettledRun:
             self._days.move_to_end(day)
             return self._days[day]
 
-    @cached_property
+    def same_facts(self, other: "SettledRun", day: date) -> bool:
+        """Whether two folders' checksums show that they have the same records for the day. False proves nothing."""
+        if not isinstance(self.facts, RunFolder) or not isinstance(other.facts, RunFolder):
+            return False
+        checksum = self.facts.checksum_of(day)
+        return checksum is not None and checksum == other.facts.checksum_of(day)
+
+    def documents_of(self, event_type: str, subject: str) -> list[Document]:
+        """Every revision of one registry or monthly fact. `indexes.subject_of` says what its subject is."""
+        return self._indexes.documents.get(event_type, {}).get(subject, [])
+
+    def weighted_sums(self, kind: str) -> dict[date, WeightedSums]:
+        """Each day's sums behind the generation-weighted or transfer averages of one kind."""
+        return self._indexes.weighted_sums.get(kind, {})
+
+    @property
     def territory_days(self) -> Mapping[str, dict[date, TerritoryDay]]:
         """By EDC, the days that count. Ask only for the EDCs that are needed: a folder reads each on demand."""
-        found: dict[str, dict[date, TerritoryDay]] = {}
-        for summary, territory in self.settlement.totals.territory_days():
-            found.setdefault(territory.edc, {})[summary.day] = territory
-        return found
+        return self._indexes.territory_days
+
+    @property
+    def territory_loads(self) -> Mapping[str, dict[date, TerritoryDay]]:
+        """`territory_days` without the contracts, and so much quicker to read for all EDCs."""
+        return self._indexes.territory_loads
 
     @cached_property
     def contracts(self) -> list[tuple[str, str, str]]:
