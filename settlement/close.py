@@ -4,39 +4,41 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
+from functools import cached_property
 
 from models import money
 from models.blocks import REGISTRY_DAY
-from models.documents import documents_in
+from models.documents import Document, documents_in
 from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import RuleSettings
-from settlement import checks
+from models.registry_events import Meter
+from models.units import PRICE_PLACES
 from settlement.arrays.day_summary import DaySummary, summarise
+from settlement.bill_months import BillMonths
+from settlement.checks.balance import balance_findings
+from settlement.checks.corrections import correction_doubts, price_findings
+from settlement.checks.hours import hourly_findings, load_findings
+from settlement.checks.published import figure_findings, own_figures
+from settlement.checks.registry import registry_findings
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import Registry
 from settlement.findings import Finding, in_order
+from settlement.line_items import LineItem, line_items_with
+from settlement.member.figures import Figures
+from settlement.member.needs import Needs
+from settlement.member.pools import allocate_published
+from settlement.member.schedule_9 import schedule_9_published
 from settlement.meter_corrections.allocations import Allocations, allocate
-from settlement.meter_corrections.corrections import (
-    Correction,
-    PricedCorrection,
-    admitted_corrections,
-    price_terms,
-    priced,
-)
+from settlement.meter_corrections.corrections import PricedCorrection, admitted_corrections, price_of, priced
 from settlement.month_totals import MonthTotals
-from settlement.prices.averages import (
-    REGION,
-    Average,
-    Averages,
-    findings_behind,
-    monthly_averages,
-    plain_average_warning,
-)
+from settlement.prices.averages import REGION, Average, Averages, average_warnings, monthly_averages
+from settlement.reconciliation.items import rate_items
 from settlement.reconciliation.lines import TerritoryLines, reconcile
 from settlement.rules import Rulebook, Rules, rulebook
 from settlement.schedule_9.recovery import Schedule9, schedule_9
-from settlement.statement import Statement
+from settlement.statement import Line, Statement
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,12 @@ class Settlement:
 
     @property
     def blocked(self) -> bool:
-        return any(finding.severity == "block" for finding in self.findings)
+        return _blocks(self.findings)
 
     @property
     def load_weighted_price(self) -> str:
         """To 6 decimals, or empty where there is none."""
-        return money.text(self.averages["load", REGION].price, 6)
+        return money.text(self.averages["load", REGION].price, PRICE_PLACES)
 
     def with_findings(self, more: Sequence[Finding]) -> "Settlement":
         """With what the source of the facts has found besides."""
@@ -80,62 +82,109 @@ class Settlement:
     def prices(self) -> list[Average]:
         """The averages that have MWh behind them or that a correction uses, by kind and id."""
         used = {(average.kind, average.id) for priced in self.corrections for _, average in priced.terms}
-        listed = (
-            (key, average) for key, average in sorted(self.averages.items()) if average.has_weights or key in used
-        )
-        return [average for _, average in listed if average.price is not None]
+        listed = (average for key, average in sorted(self.averages.items()) if average.has_weights or key in used)
+        return [average for average in listed if average.price is not None]
+
+    def price_of(self, meter: Meter) -> Decimal | None:
+        """What a correction of the meter would be billed at."""
+        return price_of(meter, self.averages, self.registry.in_month(self.month))
+
+    @cached_property
+    def figures(self) -> Figures:
+        return Figures.of(self.totals.documents)
+
+    @cached_property
+    def line_items(self) -> dict[str, LineItem]:
+        """With those that the month's registry defines."""
+        return line_items_with(rate_items(self.registry.in_month(self.month), self.month.last_day).values())
+
+    @cached_property
+    def bill_months(self) -> BillMonths:
+        return BillMonths.of(self.month, self.corrections, self.allocations)
+
+
+@dataclass(frozen=True)
+class MeterCorrections:
+    """The month's corrections and their allocation."""
+
+    priced: list[PricedCorrection]
+    allocations: Allocations
+    lines: list[Line]
+    findings: list[Finding]
 
 
 @money.exact
 def close_month(month: Month, days: Sequence[DaySummary], registry: Registry, settings: RuleSettings) -> Settlement:
-    totals = MonthTotals(month, days)
-    entries = registry.in_month(month)
-    averages = monthly_averages(totals)
-
-    admitted, correction_findings = admitted_corrections(totals.documents, entries, settings.holidays)
-    corrections = [result for correction in admitted if (result := priced(correction, averages))]
-    allocations = allocate(corrections, totals.territories, entries)
-    psi = schedule_9(month, totals.documents, entries)
-    reconciliation = reconcile(totals.territories, psi.reconciliation_rate)
-
-    lines = [line for correction in corrections for line in correction.lines()] + allocations.lines + psi.lines
-    lines += [line for territory in reconciliation.values() for line in territory.contracts + territory.remainders]
-    statement = Statement(month, lines)
-
+    rules, members = registry.rulebook.in_month(month), settings.members
+    if rules.book.member_view != bool(members):
+        raise ValueError("the days were summarised for another view than the settings ask for")
+    totals, entries = MonthTotals(month, days), registry.in_month(month)
+    figures = Figures.of(totals.documents)
+    averages = monthly_averages(totals, rules, figures.value("load_weighted_lmp"))
+    meters = settle_corrections(totals.documents, averages, totals, registry, settings)
     findings = [
-        *checks.registry_findings(registry, totals),
-        *checks.hourly_findings(totals, settings.allow_gaps),
-        *_price_findings(admitted, averages, totals, settings.allow_gaps),
-        *correction_findings,
-        *allocations.findings,
-        *psi.findings,
+        *registry_findings(registry, totals),
+        *hourly_findings(totals, registry, settings),
+        *load_findings(totals, averages, rules),
+        *(
+            warning
+            for average in averages.values()
+            if average.has_weights
+            for warning in average_warnings(average, rules.book)
+        ),
     ]
-    if not any(finding.severity == "block" for finding in findings):
-        findings += checks.balance_findings(statement, reconciliation, psi.billed)
-    if any(finding.severity == "block" for finding in findings):
-        statement = Statement(month, [])
-    working = (registry, totals, averages, corrections, allocations, psi, reconciliation)
-    return Settlement(month, settings, statement, in_order(findings), *working)
+
+    if members:
+        needs = Needs(members, registry, totals, meters.priced, meters.allocations)
+        psi = schedule_9_published(rules, totals.documents, figures, members, is_reconciled=needs.is_reconciled())
+        findings = [*needs.among(findings), *needs.unknown_members(psi.usage)]
+        averages = {key: average for key, average in averages.items() if key[0] == "load" or needs.has(average.id)}
+    else:
+        psi = schedule_9(rules, totals.documents, entries)
+        findings += figure_findings(figures, own_figures(month, averages, meters.allocations, psi))
+    findings += meters.findings + psi.findings
+
+    reconciliation = reconcile(totals.territories, rate_items(entries, month.last_day), psi.reconciliation_rate)
+    lines = meters.lines + psi.lines
+    lines += [line for territory in reconciliation.values() for line in territory.contracts + territory.remainders]
+    statement = Statement(month, (line for line in lines if not members or line.participant in members))
+    if not members and not _blocks(findings):
+        findings += balance_findings(statement, reconciliation, psi.billed)
+    return Settlement(
+        month,
+        settings,
+        statement=Statement(month, []) if _blocks(findings) else statement,
+        findings=in_order(findings),
+        registry=registry,
+        totals=totals,
+        averages=averages,
+        corrections=meters.priced,
+        allocations=meters.allocations,
+        schedule_9=psi,
+        reconciliation=reconciliation,
+    )
 
 
-def _price_findings(
-    corrections: list[Correction], averages: Averages, totals: MonthTotals, allow_gaps: bool
-) -> Iterator[Finding]:
-    if not averages["load", REGION].has_weights:
-        yield Finding("block", "no_load", str(totals.month), f"no load bus has any bus_energy in {totals.month}")
-    for average in averages.values():
-        if average.has_weights:
-            yield from plain_average_warning(average)
-    for correction in corrections:
-        for _, kind, subject in price_terms(correction.meter):
-            needed = averages.get((kind, subject))
-            if needed is None or needed.price is None:
-                message = (
-                    f"the correction of meter {correction.meter.id} cannot be priced: there is no LMP for {subject}"
-                )
-                yield Finding("block", "no_price", correction.meter.id, message)
-            if needed:
-                yield from findings_behind(needed, totals, allow_gaps)
+@money.exact
+def settle_corrections(
+    documents: Sequence[Document], averages: Averages, totals: MonthTotals, registry: Registry, settings: RuleSettings
+) -> MeterCorrections:
+    """No other family of charges depends on these, so one more correction can be tried with this step alone."""
+    entries, members = registry.in_month(totals.month), settings.members
+    admitted, findings = admitted_corrections(documents, entries, settings)
+    corrections = [result for correction in admitted if (result := priced(correction, averages, entries))]
+    if members:
+        allocations = allocate_published(corrections, totals.territories, entries, Figures.of(documents), members)
+    else:
+        allocations = allocate(corrections, totals.territories, entries)
+    findings += price_findings(admitted, averages, totals, registry, settings.allow_gaps)
+    findings += [*correction_doubts(admitted, totals, registry), *allocations.findings]
+    lines = [line for each in corrections for line in each.lines() if not members or line.participant in members]
+    return MeterCorrections(corrections, allocations, lines + allocations.lines, findings)
+
+
+def _blocks(findings: Sequence[Finding]) -> bool:
+    return any(finding.severity == "block" for finding in findings)
 
 
 def registry_of(facts: FactStore, book: Rulebook | None = None) -> Registry:

@@ -1,6 +1,7 @@
 """What a close has to say besides amounts: blocks, warnings and notes."""
 
 from collections.abc import Iterable, Iterator
+from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -14,6 +15,7 @@ from models.money import ZERO
 
 Severity = Literal["block", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("block", "warning", "note")
+_BITS_IN_A_WORD = 62
 
 
 class Finding(NamedTuple):
@@ -30,10 +32,15 @@ class HourMark(msgspec.Struct, frozen=True, array_like=True, gc=False):
     subject: str
     hours: int
     mwh: Decimal = ZERO
+    # For a revision whose lateness only the close can judge, as it depends on the setting `holidays`.
+    submitted_on: date | None = None
 
 
 def hour_bits(marked: Mask) -> list[int]:
     """Each row of a subjects-by-hours mask as the bits of one number."""
+    if marked.shape[-1] > _BITS_IN_A_WORD:
+        rows = np.packbits(np.atleast_2d(marked), axis=1, bitorder="little")
+        return [int.from_bytes(row.tobytes(), "little") for row in rows]
     bits: list[int] = (np.atleast_2d(marked) @ (1 << np.arange(marked.shape[-1]))).tolist()
     return bits
 

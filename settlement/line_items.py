@@ -1,7 +1,9 @@
 """The line items: their names, where PJM states each rule, and their billing line item (BLI) numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
+
+from settlement.reconciliation.items import RATE_ITEMS, RateItem
 
 
 class LineItem(NamedTuple):
@@ -10,6 +12,10 @@ class LineItem(NamedTuple):
     bli: str
     # The number was seen in third-party PJM settlement software. No number here was checked against a PJM bill.
     confirmed: bool
+
+
+def _of_rate_item(item: RateItem) -> LineItem:
+    return LineItem(f"{item.title} reconciliation", item.section, item.bli, item.confirmed)
 
 
 _SCHEDULE_9 = "Manual 27, 2.2.1.5"
@@ -28,18 +34,15 @@ LINE_ITEMS = {
     "recon_energy": LineItem("Spot market energy reconciliation", "Manual 28, 3.7", "1400", True),
     "recon_congestion": LineItem("Transmission congestion reconciliation", "Manual 28, 7.3", "1410", True),
     "recon_losses": LineItem("Transmission losses reconciliation", "Manual 28, 8.3", "1420", True),
-    "recon_loss_credit": LineItem("Transmission loss credit reconciliation", "Manual 28, 8.5", "2420", True),
-    "recon_regulation": LineItem("Regulation reconciliation", "Manual 28, 4.4", "1460", True),
-    "recon_synchronized_reserve": LineItem("Synchronized reserve reconciliation", "Manual 28, 6.4", "1470", True),
-    "recon_day_ahead_scheduling_reserve": LineItem(
-        "Day-ahead scheduling reserve reconciliation", "Manual 28, 19.4", "1475", False
-    ),
-    "recon_operating_reserve": LineItem("Operating reserve reconciliation", "Manual 28, 5.4", "1478", False),
-    "recon_condensing": LineItem("Synchronous condensing reconciliation", "Manual 28, 5.4", "1480", True),
-    "recon_reactive": LineItem("Reactive services reconciliation", "Manual 28, 5.4", "1490", True),
+    **{item.line_item: _of_rate_item(item) for item in RATE_ITEMS},
     "recon_psi": LineItem("PJM Settlement reconciliation", "Manual 27, 2.5", "1443", False),
 }
 
 
-def bli_numbers(overrides: Mapping[str, str]) -> dict[str, str]:
-    return {name: overrides.get(name, item.bli) for name, item in LINE_ITEMS.items()}
+def line_items_with(rate_items: Iterable[RateItem]) -> dict[str, LineItem]:
+    """With the items that a registry defines or redefines."""
+    return LINE_ITEMS | {item.line_item: _of_rate_item(item) for item in rate_items}
+
+
+def bli_numbers(overrides: Mapping[str, str], items: Mapping[str, LineItem] = LINE_ITEMS) -> dict[str, str]:
+    return {name: overrides.get(name, item.bli) for name, item in items.items()}

@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
 from models import money
 from models.market_calendar import Month, hours_of
 from models.money import ZERO
-from settlement.arrays.day_summary import ContractDay, DaySummary, TerritoryDay
+from models.units import KWH_AS_MWH_PLACES
+from settlement.arrays.day_summary import ContractDay, DaySummary, PricedLoad, TerritoryDay
 from settlement.findings import HourMark, hours_text
 
 
@@ -29,6 +31,7 @@ class MonthTotals:
         self.documents = [document for summary in self.days for document in summary.documents]
         self.rates = {rate for summary in self.days for rate in summary.rates}
         self.with_loss_factor = {t.edc for summary in self.days for t in summary.territories if t.has_loss_factor}
+        self.with_ehv_losses = {t.edc for summary in self.days for t in summary.territories if t.has_ehv_losses}
         self._first_hour = month.hours.start
 
     def territory_days(self) -> Iterator[tuple[DaySummary, TerritoryDay]]:
@@ -37,6 +40,11 @@ class MonthTotals:
             for territory in summary.territories:
                 if territory.has_loss_factor or territory.edc not in self.with_loss_factor:
                     yield summary, territory
+
+    def priced_loads(self) -> Iterator[PricedLoad]:
+        """All that weights the load-weighted average."""
+        yield from (summary.downloaded for summary in self.days if summary.downloaded)
+        yield from (territory.priced for summary, territory in self.territory_days() if not summary.downloaded)
 
     @cached_property
     @money.exact
@@ -65,16 +73,20 @@ class MonthTotals:
     @cached_property
     @money.exact
     def marks(self) -> list[HourMark]:
-        """One for each code and subject, with its hours as bits of the month."""
-        hours: dict[tuple[str, str], int] = defaultdict(int)
-        mwh: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+        """One for each code, subject and day of submission, with its hours as bits of the month."""
+        hours: dict[tuple[str, str, date | None], int] = defaultdict(int)
+        mwh: dict[tuple[str, str, date | None], Decimal] = defaultdict(Decimal)
         for summary in self.days:
             shift = self.shift(summary)
             for mark in summary.marks:
-                hours[mark.code, mark.subject] |= mark.hours << shift
+                key = (mark.code, mark.subject, mark.submitted_on)
+                hours[key] |= mark.hours << shift
                 if mark.mwh:
-                    mwh[mark.code, mark.subject] += mark.mwh
-        return [HourMark(*key, bits, mwh.get(key, ZERO)) for key, bits in hours.items()]
+                    mwh[key] += mark.mwh
+        return [
+            HourMark(code, subject, bits, money.round_to(mwh.get((code, subject, day), ZERO), KWH_AS_MWH_PLACES), day)
+            for (code, subject, day), bits in hours.items()
+        ]
 
     def shift(self, summary: DaySummary) -> int:
         """How many hours into the month the day starts."""

@@ -27,8 +27,12 @@ class Rulebook:
     # Operating Agreement 3.6.1: a unit export is priced against the generation-weighted average at its bus.
     unit_export_uses_generation: bool = False
     refuses_impossible_dates: bool = False
+    # A reconciliation item that is not in force is not asked for, and the others that lack a rate share one note.
+    items_have_dates: bool = False
     # Warnings that change no amount, about input that an analyst would question.
     warns_of_doubtful_input: bool = False
+    # The region's downloaded total stands unless its load areas add up to it.
+    checks_region_total: bool = False
     has_member_view: bool = False
 
     def in_month(self, month: Month) -> "Rules":
@@ -57,7 +61,9 @@ VERSIONS = {
         schedules_have_deadline=True,
         unit_export_uses_generation=True,
         refuses_impossible_dates=True,
+        items_have_dates=True,
         warns_of_doubtful_input=True,
+        checks_region_total=True,
         has_member_view=True,
     ),
 }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from models import money
 from models.csv_text import csv_bytes
 from models.market_calendar import Month
+from models.units import MWH_PLACES, PRICE_PLACES
 
 COLUMNS = ("month", "participant", "line_item", "ref", "mwh", "rate", "amount")
 LineKey = tuple[str, str, str]
@@ -43,7 +44,15 @@ class Statement:
         """The lines as they are printed, under COLUMNS."""
         month = str(self.month)
         return [
-            (month, participant, item, ref, money.text(mwh, 6), money.text(rate, 6), f"{amount:.2f}")
+            (
+                month,
+                participant,
+                item,
+                ref,
+                money.text(mwh, MWH_PLACES),
+                money.text(rate, PRICE_PLACES),
+                f"{amount:.2f}",
+            )
             for participant, item, ref, mwh, rate, amount in self.lines
         ]
 

@@ -1,19 +1,25 @@
 """A day's registry, arranged so that the hourly rules can work on whole arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from models import money
+from models import money, units
 from models.blocks import Ints
-from models.registry_events import Contract, Edc, Meter
+from models.meter_kinds import AVERAGE_NODE, AverageKind
+from models.registry_events import Contract, Edc
 from settlement.facts.hourly_facts import Ids
 from settlement.facts.registry import RegistryView
 
-_NODE_ROLES = ("pnode", "interface")
+# A contract's share of an aggregate, times the aggregate's factor for a bus.
+SHARE_PLACES = 2 * units.FACTOR_PLACES
+
+
+def _no_rows() -> Ints:
+    return np.zeros(0, np.int64)
 
 
 class Placement(NamedTuple):
@@ -21,7 +27,7 @@ class Placement(NamedTuple):
 
     contract: int
     bus: int
-    # To 12 decimals.
+    # To SHARE_PLACES.
     share: int
 
 
@@ -32,51 +38,72 @@ class Territory:
     bus_rows: slice
     contract_rows: slice
     buses: list[str]
-    contracts: list[Contract]
-    placements: list[Placement]
+    contracts: list[Contract] = field(default_factory=list)
+    placements: list[Placement] = field(default_factory=list)
     # The meters around it, as rows of the layout's meters, and +1 or −1 for each.
-    meter_rows: Ints
-    meter_signs: Ints
+    meter_rows: Ints = field(default_factory=_no_rows)
+    meter_signs: Ints = field(default_factory=_no_rows)
+    # The generators that must report for it to be scaled, and their rows among the layout's generator buses.
+    generators: list[str] = field(default_factory=list)
+    generator_rows: Ints = field(default_factory=_no_rows)
+
+
+class Weighted(NamedTuple):
+    """The averages of one kind: their ids and LMP nodes, and which meter weights which of them."""
+
+    subjects: Ids
+    lmp_nodes: Ids
+    meters: Ids
+    subject_of_meter: Ints
 
 
 class Layout:
     def __init__(self, registry: RegistryView) -> None:
+        self._registry = registry
         self.edcs = Ids(registry.edcs)
         self.meters = Ids(registry.meters)
         self.all_contracts = Ids(registry.contracts)
-        self.territories = _territories(registry)
-        self.contracts = Ids((c.id for territory in self.territories for c in territory.contracts), self.all_contracts)
 
-        self._lmp_node = registry.lmp_node
-        at_meters = [getattr(m, role) for m in registry.meters.values() for role in m.needs() if role in _NODE_ROLES]
+        at_meters = [getattr(meter, role) for meter in registry.meters.values() for role in meter.of_kind.node_roles]
+        at_contracts = _contract_nodes(registry)
         self.priced_nodes = set(map(registry.lmp_node, registry.pnodes))
-        self._nodes = Ids({*registry.pnodes, *self.priced_nodes, *at_meters})
+        if registry.rulebook.member_view:
+            self.priced_nodes.update(map(registry.lmp_node, [*at_meters, *at_contracts]))
+        self._nodes = Ids({*registry.pnodes, *self.priced_nodes, *at_meters, *at_contracts})
         self.pnodes = Ids(registry.pnodes, self._nodes)
-        self.load_buses = Ids((bus for territory in self.territories for bus in territory.buses), self._nodes)
-        self.load_bus_prices = self._prices_at(self.load_buses.names)
-        self.needed_prices = Ids({*self.load_bus_prices.names, *map(registry.lmp_node, at_meters)}, self._nodes)
-        self.transfers_at_bus = self._transfers(registry, ("pseudo_tie_import", "unit_export"), "pnode")
-        self.transfers_at_interface = self._transfers(
-            registry, ("dynamic_import", "dynamic_export", "unit_export"), "interface"
-        )
 
-        generators = [(row, meter) for row, meter in enumerate(registry.meters.values()) if meter.kind == "generator"]
         estimated = {name for name, pnode in registry.pnodes.items() if pnode.kind == "generator"}
-        self.generator_buses = Ids(sorted(estimated | {str(meter.pnode) for _, meter in generators}), self._nodes)
-        self.generator_bus_prices = self._prices_at(self.generator_buses.names)
+        self.generator_buses = Ids(sorted(estimated | registry.generator_meters.keys()), self._nodes)
         self.is_generator_bus = np.array([name in estimated for name in self.generator_buses.names], bool)
-        place = {name: row for row, name in enumerate(self.generator_buses.names)}
-        self.generator_meter_rows = np.array([row for row, _ in generators], np.int64)
-        self.generator_meter_buses = np.array([place[str(meter.pnode)] for _, meter in generators], np.int64)
-        self.energy_buses = Ids([*registry.load_buses, *estimated], self._nodes)
+        self.weighted: dict[AverageKind, Weighted] = {kind: self._weighted(kind) for kind in AVERAGE_NODE}
 
-    def _prices_at(self, pnodes: Iterable[str]) -> Ids:
-        return Ids(map(self._lmp_node, pnodes), self._nodes)
+        self.territories = _territories(registry, _rows(self.generator_buses.names))
+        self.contracts = Ids((c.id for territory in self.territories for c in territory.contracts), self.all_contracts)
+        self.load_buses = Ids((bus for territory in self.territories for bus in territory.buses), self._nodes)
+        self.load_bus_prices = self.prices_at(self.load_buses.names)
+        self.needed_prices = Ids({*self.load_bus_prices.names, *map(registry.lmp_node, at_meters)}, self._nodes)
+        # Under version 1 a region's total beside its parts is never looked at.
+        downloaded = registry.downloaded_buses if registry.rulebook.checks_region_total else {}
+        self.energy_buses = Ids([*registry.load_buses, *downloaded, *estimated], self._nodes)
 
-    def _transfers(self, registry: RegistryView, kinds: tuple[str, ...], role: str) -> tuple[Ids, Ids]:
-        """The meters of these kinds, and the nodes whose LMPs they are weighted at."""
-        meters = [meter for meter in registry.meters.values() if meter.kind in kinds]
-        return Ids((meter.id for meter in meters), self.meters), self._prices_at(getattr(m, role) for m in meters)
+        # The nodes whose published LMPs may price a contract.
+        self.contract_nodes = Ids(at_contracts, self._nodes)
+        self.contract_node_prices = self.prices_at(at_contracts)
+        self.contract_node_rows = _rows(at_contracts)
+
+    def prices_at(self, pnodes: Iterable[str]) -> Ids:
+        return Ids(map(self._registry.lmp_node, pnodes), self._nodes)
+
+    def _weighted(self, kind: AverageKind) -> Weighted:
+        """A generation average is its bus's, and a transfer's average its meter's."""
+        meters = [meter for meter in self._registry.meters.values() if meter.of_kind.uses(kind)]
+        names = Ids((meter.id for meter in meters), self.meters)
+        if kind == "generation":
+            buses, rows = self.generator_buses, _rows(self.generator_buses.names)
+            bus_of_meter = np.array([rows[str(meter.pnode)] for meter in meters], np.int64)
+            return Weighted(buses, self.prices_at(buses.names), names, bus_of_meter)
+        nodes = self.prices_at(getattr(meter, AVERAGE_NODE[kind]) for meter in meters)
+        return Weighted(names, nodes, names, np.arange(len(meters)))
 
 
 @lru_cache(maxsize=4)
@@ -84,19 +111,21 @@ def layout_of(registry: RegistryView) -> Layout:
     return Layout(registry)
 
 
-def metered_sides(meter: Meter) -> list[tuple[str | None, int]]:
-    """Whose metered load a reading adds to or takes from (Manual 28, 3.5). The 500 kV system is nobody's."""
-    match meter.kind, meter.kv500:
-        case "internal_tie", False:
-            return [(meter.party, 1), (meter.counterparty, -1)]
-        case ("internal_tie", True) | ("external_tie", False):
-            return [(meter.party, 1)]
-        case "generator", False:
-            return [(meter.counterparty, 1)]
-    return []
+def _rows(names: Iterable[str]) -> dict[str, int]:
+    return {name: row for row, name in enumerate(names)}
 
 
-def _territories(registry: RegistryView) -> list[Territory]:
+def _contract_nodes(registry: RegistryView) -> list[str]:
+    nodes: set[str] = set()
+    for contract in registry.contracts.values():
+        if contract.pricing == "nodal":
+            nodes.update(registry.bus_shares(contract))
+        if contract.pricing != "nodal" or contract.pricing_point:
+            nodes.add(registry.published_point(contract))
+    return sorted(nodes)
+
+
+def _territories(registry: RegistryView, generator_rows: dict[str, int]) -> list[Territory]:
     buses: dict[str | None, list[str]] = {}
     contracts: dict[str | None, list[Contract]] = {}
     meters: dict[str | None, list[tuple[int, int]]] = {}
@@ -105,29 +134,39 @@ def _territories(registry: RegistryView) -> list[Territory]:
     for contract in registry.contracts.values():
         contracts.setdefault(contract.edc, []).append(contract)
     for row, meter in enumerate(registry.meters.values()):
-        for side, sign in metered_sides(meter):
-            meters.setdefault(side, []).append((row, sign))
+        for role, sign in meter.of_kind.load_of(meter.kv500):
+            meters.setdefault(getattr(meter, role), []).append((row, sign))
 
     territories: list[Territory] = []
     bus_rows = contract_rows = slice(0, 0)
     for name, edc in registry.edcs.items():
-        own_buses, own_contracts = buses.get(name, []), contracts.get(name, [])
-        bus_rows = slice(bus_rows.stop, bus_rows.stop + len(own_buses))
-        contract_rows = slice(contract_rows.stop, contract_rows.stop + len(own_contracts))
-        meter_rows, signs = np.array(meters.get(name, []), np.int64).reshape(-1, 2).T
-        placements = _placements(own_contracts, own_buses)
-        territories.append(
-            Territory(edc, bus_rows, contract_rows, own_buses, own_contracts, placements, meter_rows, signs)
+        edc_buses, edc_contracts = buses.get(name, []), contracts.get(name, [])
+        bus_rows = slice(bus_rows.stop, bus_rows.stop + len(edc_buses))
+        contract_rows = slice(contract_rows.stop, contract_rows.stop + len(edc_contracts))
+        meter_rows, meter_signs = np.array(meters.get(name, []), np.int64).reshape(-1, 2).T
+        generators = registry.generators_in.get(name, [])
+        territory = Territory(
+            edc,
+            bus_rows,
+            contract_rows,
+            edc_buses,
+            edc_contracts,
+            _placements(registry, edc_contracts, edc_buses),
+            meter_rows,
+            meter_signs,
+            generators,
+            np.array([generator_rows[generator] for generator in generators], np.int64),
         )
+        territories.append(territory)
     return territories
 
 
-def _placements(contracts: list[Contract], buses: list[str]) -> list[Placement]:
-    place = {name: row for row, name in enumerate(buses)}
+def _placements(registry: RegistryView, contracts: list[Contract], buses: list[str]) -> list[Placement]:
+    bus_rows = _rows(buses)
     return [
-        Placement(row, place[node], money.to_scaled(share, 12))
+        Placement(row, bus_rows[bus], money.to_scaled(share, SHARE_PLACES))
         for row, contract in enumerate(contracts)
         if contract.pricing == "nodal"
-        for node, share in sorted((contract.nodes or {}).items())
-        if node in place and share
+        for bus, share in registry.bus_shares(contract).items()
+        if bus in bus_rows and share
     ]

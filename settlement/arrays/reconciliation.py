@@ -1,111 +1,102 @@
-"""What each hour of reconciled load costs, item by item (Manual 28, 3.7, 4.4, 5.4, 6.4, 7.3, 8.3, 8.5 and 19.4)."""
+"""What a territory's reconciled load costs on one day, for all its contracts and items at once."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
-from functools import cached_property
-from typing import get_args
 
 import numpy as np
 
 from models import money
 from models.blocks import Ints, Mask
-from models.hourly_events import Service, rate_subject
 from models.money import ZERO
-from models.registry_events import Edc
+from models.units import FACTOR_PLACES, KWH_AS_MWH_PLACES, RATE_PLACES
+from settlement.arrays.contract_prices import ContractPrices
 from settlement.arrays.exact_sums import Exact, sum_products
-from settlement.arrays.residual_load import AggregatePrice, Prices, ResidualLoad, contract_price
-from settlement.facts.hourly_facts import Ids, Series
+from settlement.arrays.residual_load import KWH_IN_A_MWH, Prices
+from settlement.arrays.territory_load import WHOLE
 from settlement.facts.operating_day import CONGESTION, ENERGY, LOSS, OperatingDay
 from settlement.findings import HourMark, marks
+from settlement.reconciliation.items import RateItem
 
+# The items that are billed at a component of the LMP.
 PRICED_ITEMS = {"recon_energy": ENERGY, "recon_congestion": CONGESTION, "recon_losses": LOSS}
-SERVICES: tuple[str, ...] = get_args(Service)
-HOURLY_ITEMS = (*PRICED_ITEMS, *(f"recon_{service}" for service in SERVICES))
-# A de-rated price keeps this many decimals before it is multiplied by kWh, which bring nine more as MWh.
-_PRICE_PLACES = 36
-PRICED_PLACES = _PRICE_PLACES + 9
-# kWh as MWh, the loss factor and the rate.
-SERVICE_PLACES = 9 + 12 + 12
-
-
-def rate_areas(service: str, edc: Edc) -> list[str]:
-    """The areas whose rates add up to an EDC's rate for a service."""
-    match service:
-        case "synchronized_reserve":
-            return [edc.reserve_zone]
-        case "reactive":
-            return [str(edc.zone)]
-        case "operating_reserve" if edc.region not in (None, "RTO"):
-            return ["RTO", str(edc.region)]
-    return ["RTO"]
-
-
-def service_sign(service: str) -> int:
-    return -1 if service == "loss_credit" else 1
-
-
-@dataclass(frozen=True)
-class HourlyPricing:
-    """An hour's amount is Δ × `on_delta` + contract load × `on_load`."""
-
-    on_delta: Prices
-    on_load: Prices | None = None
+# A de-rated price keeps this many decimals before it is multiplied by kWh.
+_DERATED_PRICE_PLACES = 36
+# The decimals of a priced item's amount, of a rate item's amount, and of de-rated kWh as MWh.
+PRICED_PLACES = _DERATED_PRICE_PLACES + KWH_AS_MWH_PLACES
+RATED_PLACES = KWH_AS_MWH_PLACES + FACTOR_PLACES + RATE_PLACES
+DELTA_PLACES = KWH_AS_MWH_PLACES + FACTOR_PLACES
 
 
 class TerritoryReconciliation:
-    """One territory's reconciliation on one day."""
-
-    def __init__(self, day: OperatingDay, residual: ResidualLoad, zone: AggregatePrice) -> None:
-        self._day, self._residual, self._zone = day, residual, zone
-        self._load = residual.load
-        self._contracts = self._load.territory.contracts
+    def __init__(self, day: OperatingDay, prices: ContractPrices, items: Sequence[RateItem]) -> None:
+        self._day, self._prices, self._items = day, prices, items
+        self._load = prices.residual.load
+        self._names = [contract.id for contract in self._load.territory.contracts]
         self.kwh: Ints = self._load.kwh.values * self._load.counted
-
-    def pricing(self, contract: int, item: str) -> HourlyPricing:
-        component = PRICED_ITEMS[item]
-        if self._contracts[contract].pricing == "residual" and component != ENERGY:
-            return HourlyPricing(self._residual.revised.prices[component], self._residual.adjustment(component))
-        return HourlyPricing(contract_price(self._residual, self._zone, contract, component))
-
-    @cached_property
-    def rates(self) -> dict[str, tuple[Ids, Series]]:
-        """For each service, its areas' rate subjects and their rates."""
-        edc = self._load.territory.edc
-        return {
-            name: self._day.rates(*(rate_subject(name, area) for area in rate_areas(name, edc))) for name in SERVICES
-        }
-
-    def amounts(self) -> tuple[Exact, list[HourMark]]:
-        """Contracts by HOURLY_ITEMS, scaled to PRICED_PLACES or SERVICE_PLACES, and the hours that lack a price."""
-        amounts = np.zeros((len(self._contracts), len(HOURLY_ITEMS)), object)
-        if not self.kwh.any():
-            return amounts, []
-        unpriced = np.zeros(self.kwh.shape, bool)
+        # Contracts by items: PRICED_ITEMS to PRICED_PLACES, and then the rate items to RATED_PLACES.
+        self.amounts: Exact = np.zeros((len(self._names), len(PRICED_ITEMS) + len(items)), object)
+        self.gaps: list[HourMark] = []
+        # The contracts whose scheduled load pays an adjusted rate.
+        self.adjusted: list[str] = []
         for rows in self._same_pricing_point():
-            pricings = [self.pricing(int(rows[0]), item) for item in PRICED_ITEMS]
-            self._add(amounts, unpriced, rows, self.kwh[rows], [pricing.on_delta for pricing in pricings])
-            if self._residual.is_revised.any() and any(pricing.on_load for pricing in pricings):
-                scheduled = self._load.schedules.values[rows] * 1000 * self._load.counted
-                self._add(amounts, unpriced, rows, scheduled, [pricing.on_load for pricing in pricings])
-        rates = np.array([service_sign(name) * series.values.sum(axis=0) for name, (_, series) in self.rates.items()])
-        amounts[:, len(PRICED_ITEMS) :] = sum_products("ch,ih->ci", self.kwh, rates.astype(object) * self._load.kept)
-        gaps = list(marks("missing_components", [contract.id for contract in self._contracts], unpriced))
-        for ids, series in self.rates.values():
-            gaps += marks("missing_rate", ids.names, ~series.present & (self.kwh != 0).any(axis=0))
-        return amounts, gaps
+            self._add_priced_items(rows)
+        if self.kwh.any():
+            self._add_rate_items()
 
     def _same_pricing_point(self) -> Iterator[Ints]:
-        pricings = np.array([contract.pricing for contract in self._contracts])
-        yield from (rows for name in ("residual", "zone") if len(rows := np.flatnonzero(pricings == name)))
-        yield from np.flatnonzero((pricings == "nodal") & self.kwh.any(axis=1)).reshape(-1, 1)
+        groups: dict[Hashable, list[int]] = {}
+        for row in range(len(self._names)):
+            groups.setdefault(self._prices.pricing_point(row), []).append(row)
+        return map(np.array, groups.values())
+
+    def _add_priced_items(self, rows: Ints) -> None:
+        """Each hour is Δ × the revised price + the contract's load × the adjusted rate."""
+        first, prices = int(rows[0]), self._prices
+        names = [self._names[row] for row in rows.tolist()]
+        unpriced = np.zeros((len(rows), len(self._day.hours)), bool)
+        if self.kwh[rows].any():
+            unpriced |= self._add(rows, self.kwh[rows], [prices.revised(first, part) for part in PRICED_ITEMS.values()])
+        if prices.nodes[first] is not None or (self.kwh.any() and prices.residual.is_revised.any()):
+            rates = [prices.adjustment(first, part) for part in PRICED_ITEMS.values()]
+            if any(rate != ZERO for hourly in rates for rate in hourly or ()):
+                scheduled = self._load.schedules.values[rows] * KWH_IN_A_MWH * self._load.counted
+                unpriced |= self._add(rows, scheduled, rates)
+                self.adjusted += names
+        is_published = self._day.rules.book.member_view and prices.nodes[first] is not None
+        self.gaps += marks("missing_contract_price" if is_published else "missing_components", names, unpriced)
+        if is_published and self._load.territory.contracts[first].pricing == "residual":
+            point = self._day.registry.published_point(self._load.territory.contracts[first])
+            self.gaps += marks("no_adjusted_rate", [point], ~prices.published.has_adjusted_rate(point))
 
     @money.exact
-    def _add(self, amounts: Exact, unpriced: Mask, rows: Ints, kwh: Ints, prices: list[Prices | None]) -> None:
-        kept = [Decimal(share).scaleb(_PRICE_PLACES - 12) for share in self._load.kept.tolist()]
-        weights = np.zeros((len(prices), len(kept)), object)
+    def _add(self, rows: Ints, kwh: Ints, prices: Sequence[Prices | None]) -> Mask:
+        """Adds de-rated `kwh` × each item's price. Gives the contracts' hours that have kWh and lack a price."""
+        scale = _DERATED_PRICE_PLACES - FACTOR_PLACES
+        derating = [Decimal(factor).scaleb(scale) for factor in self._load.derating.tolist()]
+        weights, lacking = np.zeros((len(prices), len(derating)), object), np.zeros(len(derating), bool)
         for item, hourly in enumerate(prices):
             if hourly:
-                weights[item] = [round((price or ZERO) * share) for price, share in zip(hourly, kept, strict=True)]
-                unpriced[rows] |= (kwh != 0) & np.array([price is None for price in hourly])
-        amounts[rows, : len(prices)] += sum_products("ch,ih->ci", kwh, weights)
+                weights[item] = [round((price or ZERO) * part) for price, part in zip(hourly, derating, strict=True)]
+                lacking |= [price is None for price in hourly]
+        self.amounts[rows, : len(prices)] += sum_products("ch,ih->ci", kwh, weights)
+        unpriced: Mask = (kwh != 0) & lacking
+        return unpriced
+
+    def _add_rate_items(self) -> None:
+        load, reconciled = self._load, (self.kwh != 0).any(axis=0)
+        columns, weights = [], []
+        for column, item in enumerate(self._items, len(PRICED_ITEMS)):
+            subjects, rates = self._day.rates(*item.rate_subjects(load.territory.edc))
+            self.gaps += marks("missing_rate", subjects.names, ~rates.present & reconciled)
+            if rates.values.any():
+                columns.append(column)
+                rate = (item.sign * rates.values.sum(axis=0)).astype(object)
+                weights.append(rate * (WHOLE if item.with_losses else load.derating))
+        if columns:
+            self.amounts[:, columns] = sum_products("ch,ih->ci", self.kwh, np.array(weights))
+
+
+# TRANSITION: until explain and diff have moved to the terms.
+HOURLY_ITEMS: tuple[str, ...] = ()
+SERVICE_PLACES = RATED_PLACES
+HourlyPricing = service_sign = rate_areas = None

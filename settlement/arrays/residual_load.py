@@ -11,14 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from models import money
-from models.blocks import Mask
+from models.blocks import Ints, Mask
 from models.money import ZERO
+from models.units import FACTOR_PLACES, KWH_AS_MWH_PLACES, MWH_PLACES, PRICE_PLACES
 from settlement.arrays.exact_sums import Exact
+from settlement.arrays.layout import SHARE_PLACES
 from settlement.arrays.territory_load import TerritoryLoad
 from settlement.facts.operating_day import COMPONENTS, TOTAL
 
 # By hour. None where a price that it needs is missing.
 Prices = list[Decimal | None]
+KWH_IN_A_MWH = 10 ** (KWH_AS_MWH_PLACES - MWH_PLACES)
+# One MWh, and one dollar, as integers: nodal load is kWh × a share × (1 − the loss factor), and its cost that × an LMP.
+_NODAL_MWH_UNIT = Decimal(10 ** (KWH_AS_MWH_PLACES + SHARE_PLACES + FACTOR_PLACES))
+_NODAL_COST_UNIT = Decimal(10 ** (KWH_AS_MWH_PLACES + SHARE_PLACES + FACTOR_PLACES + PRICE_PLACES))
 
 
 @dataclass(frozen=True)
@@ -48,13 +54,14 @@ def _added(series: list[list[Decimal]]) -> list[Decimal]:
 class ResidualLoad:
     def __init__(self, load: TerritoryLoad) -> None:
         self.load = load
-        placements = np.array(load.territory.placements, np.int64).reshape(-1, 3)
-        self._contracts, self._buses = placements[:, 0], placements[:, 1]
-        self._shares = placements[:, 2:].astype(object)
+        placements = np.array(load.territory.placements, object).reshape(-1, 3)
+        self._contracts, self._buses = placements[:, :2].T.astype(np.int64)
+        self._shares = placements[:, 2:]
+        self._scheduled_kwh = load.schedules.values[self._contracts] * KWH_IN_A_MWH
 
     @cached_property
     def original(self) -> AggregatePrice:
-        return self._less(self.load.schedules.values[self._contracts].astype(object) * 1000)
+        return self._less(self._scheduled_kwh)
 
     @cached_property
     def revised(self) -> AggregatePrice:
@@ -62,7 +69,7 @@ class ResidualLoad:
         kwh = self.load.kwh.values[self._contracts]
         if not kwh.any():
             return self.original
-        return self._less(self.load.schedules.values[self._contracts].astype(object) * 1000 + kwh)
+        return self._less(self._scheduled_kwh + kwh)
 
     @cached_property
     def is_revised(self) -> Mask:
@@ -79,41 +86,35 @@ class ResidualLoad:
             for revised, before, after in hours
         ]
 
-    def nodal_price(self, contract: int, component: int) -> Prices:
-        """A nodal contract's price: its nodes' prices by their shares."""
-        own = self._contracts == contract
-        lmp = self.load.lmps[component].rows(self._buses[own])
-        totals = (self._shares[own] * lmp.values).sum(axis=0)
-        complete = lmp.present.all(axis=0) & own.any()
-        return [money.from_scaled(total, 18) if known else None for total, known in zip(totals, complete, strict=True)]
-
     @money.exact
     def bus_loads(self, hour: int) -> list[tuple[Decimal, Decimal]]:
         """Each bus's load in the day's nth hour, and its residual load."""
         load = self.load
-        factor = load.as_load([1] * len(load.kept), 6)[hour]
+        factor = load.as_load([1] * len(load.derating), MWH_PLACES)[hour]
         bus_loads = [factor * energy for energy in load.energy.values[:, hour].tolist()]
         residual = list(bus_loads)
         for contract, bus, share in load.territory.placements:
-            residual[bus] -= money.from_scaled(
-                int(load.schedules.values[contract, hour]) * share * int(load.kept[hour]), 30
-            )
+            nodal = int(load.schedules.values[contract, hour]) * share * int(load.derating[hour])
+            residual[bus] -= money.from_scaled(nodal, MWH_PLACES + SHARE_PLACES + FACTOR_PLACES)
         return list(zip(bus_loads, residual, strict=True))
 
     @money.exact
-    def _less(self, nodal_kwh: Exact) -> AggregatePrice:
+    def _less(self, nodal_kwh: Ints) -> AggregatePrice:
         """The territory's aggregate, less `nodal_kwh` (placements by hours) times each placement's share."""
         load = self.load
         if not load.territory.placements:
             return _weighted([load], load.priced_load, [load.cost(n) for n in range(len(COMPONENTS))])
         placed = nodal_kwh * self._shares * load.priced[self._buses]
 
-        def without(totals: list[Decimal], nodal: Exact, places: int) -> list[Decimal]:
-            kept = nodal.sum(axis=0) * load.kept
-            return [total - money.from_scaled(part, places) for total, part in zip(totals, kept, strict=True)]
+        def without(totals: list[Decimal], nodal: Exact, unit: Decimal) -> list[Decimal]:
+            derated = nodal.sum(axis=0) * load.derating
+            return [total - part / unit for total, part in zip(totals, derated, strict=True)]
 
-        costs = [without(load.cost(n), placed * lmp.values[self._buses], 39) for n, lmp in enumerate(load.lmps)]
-        return _weighted([load], without(load.priced_load, placed, 33), costs)
+        costs = [
+            without(load.cost(component), placed * lmp.values[self._buses], _NODAL_COST_UNIT * lmp.divisor)
+            for component, lmp in enumerate(load.lmps)
+        ]
+        return _weighted([load], without(load.priced_load, placed, _NODAL_MWH_UNIT), costs)
 
 
 def _weighted(territories: Sequence[TerritoryLoad], mwh: list[Decimal], costs: list[list[Decimal]]) -> AggregatePrice:
@@ -123,17 +124,14 @@ def _weighted(territories: Sequence[TerritoryLoad], mwh: list[Decimal], costs: l
 
     def plain_average(component: int, hour: int) -> Decimal:
         total = sum(int(load.lmps[component].values[load.priced[:, hour], hour].sum()) for load in territories)
-        return money.from_scaled(total, 6) / int(buses[hour])
+        return money.from_scaled(total, PRICE_PLACES) / int(buses[hour] * territories[0].lmps[component].divisor)
 
-    prices: list[Prices] = [
-        [
-            None if incomplete or not count else amount / weight if weight else plain_average(component, hour)
-            for hour, (count, incomplete, amount, weight) in enumerate(
-                zip(buses, lacking[component], cost, mwh, strict=True)
-            )
-        ]
-        for component, cost in enumerate(costs)
-    ]
+    def price(component: int, hour: int) -> Decimal | None:
+        if lacking[component][hour] or not buses[hour]:
+            return None
+        return costs[component][hour] / mwh[hour] if mwh[hour] else plain_average(component, hour)
+
+    prices = [[price(component, hour) for hour in range(len(mwh))] for component in range(len(costs))]
     return AggregatePrice(mwh, prices)
 
 
@@ -143,14 +141,3 @@ def aggregates(loads: Sequence[TerritoryLoad]) -> tuple[list[ResidualLoad], dict
     for load in loads:
         zones.setdefault(str(load.territory.edc.zone), []).append(load)
     return [ResidualLoad(load) for load in loads], {zone: zone_price(zones[zone]) for zone in sorted(zones)}
-
-
-def contract_price(residual: ResidualLoad, zone: AggregatePrice, contract: int, component: int) -> Prices:
-    """The price at a contract's pricing point, before reconciliation."""
-    match residual.load.territory.contracts[contract].pricing:
-        case "nodal":
-            return residual.nodal_price(contract, component)
-        case "zone":
-            return zone.prices[component]
-        case "residual":
-            return residual.original.prices[component]

@@ -1,4 +1,7 @@
-"""The fold: from a feed's rows for a day, in any order and with any repeats, to each hour's standing value."""
+"""The fold: from a feed's rows for a day, in any order and with any repeats, to each hour's standing value.
+
+A five-minute feed is folded in the same way, with intervals for hours.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.blocks import MISSING, WITHDRAWN, Block, Ints, Mask
-from models.market_calendar import hours_of
 from settlement.findings import HourMark, marks
 
 _WORTH_REMEMBERING = 1000
@@ -35,9 +37,11 @@ class Series(NamedTuple):
 
     values: Ints
     present: Mask
+    # 12 where the values are twelfths of their unit, so that a mean of five-minute values stays exact.
+    divisor: int = 1
 
-    def rows(self, which: slice | Ints) -> "Series":
-        return Series(self.values[which], self.present[which])
+    def rows(self, which: int | slice | Ints) -> "Series":
+        return Series(self.values[which], self.present[which], self.divisor)
 
 
 class Origin(NamedTuple):
@@ -52,9 +56,9 @@ class HourlyFacts:
 
     block: Block
     ids: pa.Array
-    # The place in `numbers` of the value that stands, or the last place, which holds MISSING.
+    # The position in `numbers` of the value that stands, or the last position, which holds MISSING.
     standing: Ints
-    # The block's row behind each place in `numbers`.
+    # The block's row behind each position in `numbers`.
     row: Ints
     numbers: Ints
     conflicts: Mask
@@ -64,8 +68,8 @@ class HourlyFacts:
     def find(self, ids: Ids) -> Ints:
         """Each id's row."""
         if ids.part_of:
-            whole, places = ids.part_of
-            return self.find(whole)[places]
+            whole, positions = ids.part_of
+            return self.find(whole)[positions]
         if (rows := self._found.get(ids)) is None:
             rows = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
             if len(ids) > _WORTH_REMEMBERING:
@@ -78,16 +82,20 @@ class HourlyFacts:
 
     def take_parts(self, ids: Ids, parts: int) -> list[Series]:
         """The first `parts` of the feed's numbers."""
-        places = self._live[self.find(ids)]
+        taken = self.parts_of_rows(self.find(ids), parts)
+        if len(ids) > _WORTH_REMEMBERING:
+            self._taken[ids] = taken[0]
+        return taken
+
+    def parts_of_rows(self, rows: Ints | slice, parts: int) -> list[Series]:
+        positions = self._live[rows]
         taken = []
         for part in range(parts):
-            values = self.numbers[part].take(places)
+            values = self.numbers[part].take(positions)
             present = values != MISSING
             if not present.all():
                 values[~present] = 0
             taken.append(Series(values, present))
-        if len(ids) > _WORTH_REMEMBERING:
-            self._taken[ids] = taken[0]
         return taken
 
     def strangers(self, code: str, known: Ids) -> Iterator[HourMark]:
@@ -95,14 +103,32 @@ class HourlyFacts:
         unknown = np.ones(len(self.ids) + 1, bool)
         unknown[self.find(known)] = False
         rows = np.flatnonzero(unknown[:-1])
-        return marks(code, self.ids.take(rows).to_pylist(), self.present[rows])
+        return marks(code, self.ids.take(rows).to_pylist(), self.by_hour(self.present[rows]))
+
+    def by_hour(self, marked: Mask) -> Mask:
+        """The hours that have a marked interval. An hourly feed's mask stays as it is."""
+        per_hour = self.block.feed.per_hour
+        return np.asarray(marked.reshape(len(marked), marked.shape[1] // per_hour, per_hour).any(axis=2))
+
+    def standing_column(self, name: str) -> Ints:
+        """Subjects by hours: a column of the record that stands, or 0 where none does."""
+        return np.append(self.block.column(name)[self.row], 0)[self.standing]
+
+    def first_submitted(self) -> Ints:
+        """Subjects by hours: when the revision that stands was first submitted."""
+        cell, row = _cells(self.block, self.block.rows.column("id").dictionary_encode())
+        revisions = self.block.column("revision")[row]
+        copies = (self.numbers[0, :-1] != MISSING) & (revisions == self.standing_column("revision").ravel()[cell])
+        earliest = self.standing_column("submitted").ravel()
+        np.minimum.at(earliest, cell[copies], self.block.column("submitted")[row[copies]])
+        return earliest.reshape(self.standing.shape)
 
     def origins(self, subject: str) -> list[Origin | None]:
         """For each hour, the record that stands, be it a value or a withdrawal."""
         columns = [self.block.column(name) for name in Origin._fields]
         return [
-            Origin(*(int(column[self.row[place]]) for column in columns)) if place < len(self.row) else None
-            for place in self.standing[self.find(Ids([subject]))[0]]
+            Origin(*(int(column[self.row[position]]) for column in columns)) if position < len(self.row) else None
+            for position in self.standing[self.find(Ids([subject]))[0]]
         ]
 
     @cached_property
@@ -119,17 +145,13 @@ class HourlyFacts:
 
 def fold(block: Block, admitted: Mask | None = None, *, first_revision_counts: bool = False) -> HourlyFacts:
     """The highest revision of each hour stands. With `admitted`, only those rows take part."""
-    hours = hours_of(block.day)
+    hours = block.feed.periods(block.day)
     subjects = block.rows.column("id").dictionary_encode()
-    counts, values = block.values()
+    values = block.values()[1]
     size = (len(subjects.dictionary) + 1) * len(hours)
 
-    place = np.arange(len(values))
-    cell = subjects.indices.to_numpy().astype(np.int64) * len(hours) + (block.column("hour") - hours.start)
-    row = place
-    if len(values) != len(counts):
-        row = np.repeat(np.arange(len(counts)), counts)
-        cell = (cell - (np.cumsum(counts) - counts))[row] + place
+    position = np.arange(len(values))
+    cell, row = _cells(block, subjects)
     numbers = np.empty((block.feed.width, len(values) + 1), np.int64)
     numbers[:, :-1], numbers[:, -1] = values.T, MISSING
 
@@ -140,34 +162,46 @@ def fold(block: Block, admitted: Mask | None = None, *, first_revision_counts: b
             counting[said] |= _is_least(block.column("revision")[row[said]], cell[said], size)
         said &= counting
     if not said.all():
-        place, cell = place[said], cell[said]
+        position, cell = position[said], cell[said]
 
     standing = np.full(size, len(values))
-    standing[cell] = place
+    standing[cell] = position
     conflicts = np.zeros(size, bool)
-    overwritten = standing[cell] != place
+    overwritten = standing[cell] != position
     if overwritten.any():
         contested = np.zeros(size, bool)
         contested[cell[overwritten]] = True
         rivals = np.flatnonzero(contested[cell])
-        _settle_rivals(block, row, numbers, place[rivals], cell[rivals], standing, conflicts)
+        _settle_rivals(block, row, numbers, position[rivals], cell[rivals], standing, conflicts)
     shape = (-1, len(hours))
     return HourlyFacts(block, subjects.dictionary, standing.reshape(shape), row, numbers, conflicts.reshape(shape))
 
 
+def _cells(block: Block, subjects: pa.DictionaryArray) -> tuple[Ints, Ints]:
+    """For each of the block's values: its cell in the flattened subjects-by-hours array, and its row in the block."""
+    hours = block.feed.periods(block.day)
+    counts, values = block.values()
+    cell = subjects.indices.to_numpy().astype(np.int64) * len(hours) + (block.column("hour") - hours.start)
+    row = np.arange(len(counts))
+    if len(values) != len(counts):
+        row = np.repeat(row, counts)
+        cell = (cell - (np.cumsum(counts) - counts))[row] + np.arange(len(values))
+    return cell, row
+
+
 def _settle_rivals(
-    block: Block, row: Ints, numbers: Ints, place: Ints, cell: Ints, standing: Ints, conflicts: Mask
+    block: Block, row: Ints, numbers: Ints, position: Ints, cell: Ints, standing: Ints, conflicts: Mask
 ) -> None:
     """Decides the hours that have more than one value, and marks those whose highest revision has different ones."""
-    top = _is_least(-block.column("revision")[row[place]], cell, len(standing))
-    place, cell = place[top], cell[top]
-    rows, values = row[place], numbers[:, place]
+    top = _is_least(-block.column("revision")[row[position]], cell, len(standing))
+    position, cell = position[top], cell[top]
+    rows, values = row[position], numbers[:, position]
 
     # Among equals, the LMP with the most components stands, and then the earliest record.
     lacking = sum(((part == MISSING).astype(np.int64) << n for n, part in enumerate(values[1:])), np.int64(0))
     rank = lacking << 60 | block.column("source")[rows].astype(np.int64) << 40 | block.column("offset")[rows]
     best = _is_least(rank, cell, len(standing))
-    standing[cell[best]] = place[best]
+    standing[cell[best]] = position[best]
 
     winner = standing[cell]
     winning, flags = numbers[:, winner], block.column("flags")

@@ -5,12 +5,15 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import Any
 
-from models.documents import Document, distinct
+from models import money
+from models.documents import Document, documents_under
 from models.market_calendar import ONE_DAY, Month
-from models.registry_events import Contract, Edc, Meter, Participant, Pnode, RegistryEntry
+from models.money import ZERO
+from models.registry_events import Contract, Edc, Meter, Participant, Pnode, ReconciliationItem, RegistryEntry
 from settlement.facts.revisions import Standing, Version, highest, versions_by_fact
 from settlement.findings import Finding
 from settlement.rules import Rulebook, rulebook
@@ -25,6 +28,11 @@ class _Term:
     standing: Standing[RegistryEntry]
 
 
+def is_downloaded(bus: Pnode) -> bool:
+    """File readers register the load areas of PJM's downloads as fallback entries."""
+    return bus.fallback or bus.region_total
+
+
 @dataclass(eq=False)
 class RegistryView:
     """One entry for each id, in the order of the ids."""
@@ -35,7 +43,11 @@ class RegistryView:
     pnodes: dict[str, Pnode] = field(default_factory=dict)
     meters: dict[str, Meter] = field(default_factory=dict)
     contracts: dict[str, Contract] = field(default_factory=dict)
+    # An item's entry in force, or else its nearest: a rate outside the item's dates is billed all the same.
+    items: dict[str, ReconciliationItem] = field(default_factory=dict)
     conflicts: list[Finding] = field(default_factory=list)
+    # Meters that are marked `kv500` outside the Mid-Atlantic region. `meters` holds them as ordinary ones.
+    not_at_500kv: list[str] = field(default_factory=list)
     # Equal for views that hold the same entries under the same rulebook.
     digest: str = ""
 
@@ -47,11 +59,58 @@ class RegistryView:
     def load_buses(self) -> dict[str, Pnode]:
         """A bus that stands for the whole region gives way to the region's parts."""
         buses = {name: pnode for name, pnode in self.pnodes.items() if pnode.kind == "load"}
+        if self.rulebook.member_view:
+            # An EDC that has its own buses may also have downloaded its load area, for the region's price.
+            with_own_buses = {bus.edc for bus in buses.values() if not is_downloaded(bus)}
+            buses = {n: bus for n, bus in buses.items() if not (is_downloaded(bus) and bus.edc in with_own_buses)}
         return {name: bus for name, bus in buses.items() if not bus.region_total} or buses
+
+    @cached_property
+    def downloaded_buses(self) -> dict[str, Pnode]:
+        """The load areas and the region's total, as PJM publishes their load."""
+        return {name: pnode for name, pnode in self.pnodes.items() if pnode.kind == "load" and is_downloaded(pnode)}
+
+    @cached_property
+    def generator_meters(self) -> dict[str, list[str]]:
+        """The generator meters at each pnode that has any."""
+        at_pnode: dict[str, list[str]] = {}
+        for name, meter in self.meters.items():
+            if meter.of_kind.uses("generation"):
+                at_pnode.setdefault(str(meter.pnode), []).append(name)
+        return at_pnode
+
+    @cached_property
+    def generators_in(self) -> dict[str, list[str]]:
+        """The generator pnodes of each EDC that has any. All must report, for the EDC's load to be scaled."""
+        by_edc: dict[str, list[str]] = {}
+        for name, pnode in self.pnodes.items():
+            if pnode.kind == "generator" and pnode.edc and self.rulebook.scaling_needs_all_generators:
+                by_edc.setdefault(pnode.edc, []).append(name)
+        return by_edc
+
+    @money.exact
+    def bus_shares(self, contract: Contract) -> dict[str, Decimal]:
+        """A nodal contract's share of each bus. Its share of an aggregate is spread by the aggregate's factors."""
+        shares: dict[str, Decimal] = {}
+        for node, share in (contract.nodes or {}).items() if contract.pricing == "nodal" else ():
+            aggregate = self.pnodes[node].nodes if node in self.pnodes else None
+            for bus, factor in (aggregate or {node: Decimal(1)}).items():
+                shares[bus] = shares.get(bus, ZERO) + share * factor
+        return dict(sorted(shares.items()))
+
+    def published_point(self, contract: Contract) -> str:
+        """The pnode under which the price of a residual or zone contract is published."""
+        if contract.pricing_point:
+            return contract.pricing_point
+        if contract.pricing == "zone":
+            return str(self.edcs[contract.edc].zone if contract.edc in self.edcs else contract.edc)
+        return f"{contract.edc}_RESID_AGG"
 
     @cached_property
     def faults(self) -> list[Finding]:
         """Conflicting entries, and entries that point at nothing."""
+        if self.rulebook.member_view:
+            return self.conflicts
         dangling = (
             Finding("block", "dangling_reference", name, f"{kind} {name}: its {role}, {target}, is not {wanted}")
             for kind, name, role, target, wanted in self._dangling()
@@ -74,7 +133,7 @@ class RegistryView:
                 yield "contract", name, "edc", contract.edc, "a registered EDC"
             if contract.lse not in self.participants:
                 yield "contract", name, "lse", contract.lse, "a registered participant"
-            for node in (contract.nodes or ()) if contract.pricing == "nodal" else ():
+            for node in self.bus_shares(contract):
                 if node not in self.load_buses or self.load_buses[node].edc != contract.edc:
                     yield "contract", name, "node", node, f"a load bus of {contract.edc}"
 
@@ -84,15 +143,18 @@ class Registry:
 
     def __init__(self, documents: Iterable[Document], book: Rulebook | None = None) -> None:
         self.rulebook = book or rulebook()
-        self.documents = distinct(documents)
+        self.documents = documents_under(documents, self.rulebook.version)
         entries = versions_by_fact(self.documents, RegistryEntry, lambda entry: (type(entry).__name__, entry.id))
         self._terms: list[_Term] = []
         for key in sorted(entries):
             self._terms += _terms(_standings(entries[key]))
         self._contract_terms: dict[str, list[_Term]] = {}
+        self._item_terms: dict[str, list[_Term]] = {}
         for term in self._terms:
             if type(term.standing.event) is Contract:
                 self._contract_terms.setdefault(term.standing.event.id, []).append(term)
+            elif type(term.standing.event) is ReconciliationItem and not term.standing.event.withdrawn:
+                self._item_terms.setdefault(term.standing.event.id, []).append(term)
         edges = {term.first_day for term in self._terms}
         edges |= {term.last_day + ONE_DAY for term in self._terms if term.last_day < date.max}
         self._edges = sorted(edges | {date.min})
@@ -116,6 +178,10 @@ class Registry:
                 since = entry.first_day
         return since
 
+    def was_nodal_before(self, contract: str, day: date) -> bool:
+        earlier = (term.standing.event for term in self._contract_terms[contract] if term.first_day < day)
+        return any(isinstance(entry, Contract) and entry.pricing == "nodal" for entry in earlier)
+
     def _era(self, day: date) -> date:
         """The first day of the stretch in which nothing in the registry changes."""
         return self._edges[bisect_right(self._edges, day) - 1]
@@ -128,6 +194,7 @@ class Registry:
             Pnode: view.pnodes,
             Meter: view.meters,
             Contract: view.contracts,
+            ReconciliationItem: view.items,
         }
         for term in self._terms:
             if term.first_day <= last and first <= term.last_day:
@@ -140,8 +207,46 @@ class Registry:
                     view.conflicts.append(Finding("block", "conflict", entry.id, message))
                 if not entry.withdrawn:
                     tables[type(entry)][entry.id] = entry
+        for name, terms in self._item_terms.items():
+            if name not in view.items:
+                nearest = next((term for term in reversed(terms) if term.first_day <= last), terms[0]).standing
+                digest.update(nearest.document.json.encode())
+                tables[ReconciliationItem][name] = nearest.event
+        view.items = dict(sorted(view.items.items()))
+        if self.rulebook.kv500_is_mid_atlantic_only:
+            _confine_500kv_to_mid_atlantic(view)
+        if self.rulebook.member_view:
+            _enter_what_is_only_named(view)
         view.digest = digest.hexdigest()
         return view
+
+
+def _confine_500kv_to_mid_atlantic(view: RegistryView) -> None:
+    """Operating Agreement 3.6.3 and 3.6.4: a 500 kV meter between other EDCs is settled as any other."""
+    for name, meter in view.meters.items():
+        if meter.kv500:
+            edcs = [view.edcs.get(getattr(meter, role)) for role in meter.of_kind.edc_roles]
+            if edcs and all(edc and not edc.mid_atlantic for edc in edcs):
+                view.meters[name] = meter.model_copy(update={"kv500": False})
+                view.not_at_500kv.append(name)
+
+
+def _enter_what_is_only_named(view: RegistryView) -> None:
+    """A member need not register its counterparties, its EDCs or its generators' buses."""
+    edcs = {str(entry.edc) for entry in view.contracts.values()}
+    edcs |= {str(pnode.edc) for pnode in view.pnodes.values() if pnode.kind == "load"}
+    participants = {*edcs, *view.edcs, *(str(contract.lse) for contract in view.contracts.values())}
+    for meter in view.meters.values():
+        participants.update(getattr(meter, role) for role in meter.of_kind.party_roles(meter.kv500))
+    for name in edcs - view.edcs.keys():
+        view.edcs[name] = Edc.model_construct({"id"}, id=name, zone=name, fully_metered=False)
+    for name in participants - view.participants.keys():
+        view.participants[name] = Participant.model_construct(id=name)
+    for name in view.generator_meters.keys() - view.pnodes.keys():
+        view.pnodes[name] = Pnode.model_construct(id=name, kind="generator")
+    view.participants = dict(sorted(view.participants.items()))
+    view.edcs = dict(sorted(view.edcs.items()))
+    view.pnodes = dict(sorted(view.pnodes.items()))
 
 
 def _standings(versions: list[Version[RegistryEntry]]) -> list[Standing[RegistryEntry]]:
@@ -149,15 +254,18 @@ def _standings(versions: list[Version[RegistryEntry]]) -> list[Standing[Registry
     if len(versions) == 1:
         return [highest(versions)]
     by_start: dict[date, list[Version[RegistryEntry]]] = {}
-    for version in [version for version in versions if not version.event.fallback] or versions:
+    registered = [version for version in versions if not version.event.fallback]
+    # Of two downloads, the one that defines an aggregate outranks the one that only lists it.
+    defining = [version for version in versions if isinstance(version.event, Pnode) and version.event.nodes]
+    for version in registered or defining or versions:
         by_start.setdefault(version.event.first_day or date.min, []).append(version)
     return [highest(by_start[start]) for start in sorted(by_start)]
 
 
 def _terms(standings: list[Standing[RegistryEntry]]) -> Iterator[_Term]:
-    """One id's facts, in the order of `from`. A fact in conflict is kept, withdrawn or not, so that it is reported."""
-    kept = [standing for standing in standings if standing.conflict or not standing.event.withdrawn]
-    for standing, following in zip(kept, [*kept[1:], None], strict=False):
+    """One id's facts, in the order of `from`. A fact in conflict stays, withdrawn or not, so that it is reported."""
+    in_force = [standing for standing in standings if standing.conflict or not standing.event.withdrawn]
+    for standing, following in zip(in_force, [*in_force[1:], None], strict=False):
         last_day = date.max if standing.conflict else standing.event.last_day or date.max
         if following and following.event.first_day:
             last_day = min(last_day, following.event.first_day - ONE_DAY)

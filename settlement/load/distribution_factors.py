@@ -11,6 +11,7 @@ from typing import NamedTuple
 from models import money
 from models.market_calendar import EASTERN, hour_of
 from models.money import ZERO
+from models.units import PRICE_PLACES
 from settlement.arrays.residual_load import Prices, ResidualLoad
 from settlement.arrays.territory_load import territory_loads
 from settlement.facts.hourly_facts import Ids
@@ -50,11 +51,14 @@ def preliminary_prices(day: OperatingDay, factors: Sequence[Factor]) -> list[Pri
     """The residual LMP that fixed factors give, in the order of COMPONENTS. None where a bus lacks its price."""
     weighted = [factor for factor in factors if factor.factor]
     shares = [factor.factor for factor in weighted]
+
+    def price(lmps: list[int], divisor: int) -> Decimal:
+        total = sum((share * lmp for share, lmp in zip(shares, lmps, strict=True)), ZERO)
+        return total.scaleb(-PRICE_PLACES) / divisor
+
     return [
         [
-            money.from_scaled(1, 6) * sum((share * price for share, price in zip(shares, hour, strict=True)), ZERO)
-            if known and shares
-            else None
+            price(hour, lmp.divisor) if known and shares else None
             for hour, known in zip(lmp.values.T.tolist(), lmp.present.all(axis=0).reshape(-1), strict=True)
         ]
         for lmp in day.lmps(Ids(day.registry.lmp_node(factor.pnode) for factor in weighted))
@@ -74,7 +78,7 @@ def peak_hour(days: Iterable[OperatingDay]) -> Peak | None:
     hours: dict[int, Decimal] = {}
     for day in days:
         for load in territory_loads(day):
-            has_load = load.energy.present.any(axis=0) & load.counted
+            has_load = load.has_energy & load.counted
             for hour, mwh, counts in zip(day.hours, load.edc_load, has_load.tolist(), strict=True):
                 if counts:
                     hours[hour] = hours.get(hour, ZERO) + mwh

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from models import money
 from models.money import ZERO
-from settlement.arrays.residual_load import aggregates, contract_price
+from models.units import FACTOR_PLACES, MWH_PLACES
+from settlement.arrays.contract_prices import ContractPrices, PublishedPrices
+from settlement.arrays.residual_load import aggregates
 from settlement.arrays.territory_load import territory_loads
 from settlement.facts.operating_day import TOTAL, OperatingDay
 
@@ -28,19 +30,23 @@ class LoadCharge(NamedTuple):
 def day_charges(day: OperatingDay, component: int = TOTAL) -> list[LoadCharge]:
     """Unrounded. An hour with no price at a contract's pricing point is left out of its MWh and its amount."""
     residuals, zones = aggregates(territory_loads(day))
+    published = PublishedPrices(day)
     charges = []
     for residual in residuals:
         load, edc = residual.load, residual.load.territory.edc
-        kept = [money.from_scaled(share, 18) for share in load.kept.tolist()]
+        prices = ContractPrices(published, residual, zones[str(edc.zone)])
+        # Times a scaled schedule, each gives de-rated MWh.
+        derating = [money.from_scaled(factor, FACTOR_PLACES + MWH_PLACES) for factor in load.derating.tolist()]
         contracts = []
         for row, contract in enumerate(load.territory.contracts):
-            prices = contract_price(residual, zones[str(edc.zone)], row, component)
-            hours = zip(load.schedules.values[row].tolist(), kept, prices, strict=True)
+            hours = zip(load.schedules.values[row].tolist(), derating, prices.original(row, component), strict=True)
             priced = [(mwh * share, price) for mwh, share, price in hours if price is not None]
             mwh, amount = sum((mwh for mwh, _ in priced), ZERO), sum((mwh * price for mwh, price in priced), ZERO)
             contracts.append(LoadCharge(edc.id, str(contract.lse), contract.id, contract.pricing, mwh, amount))
         left_mwh = sum(load.priced_load, ZERO) - sum(charge.mwh for charge in contracts)
         left = sum(load.cost(component), ZERO) - sum(charge.amount for charge in contracts)
+        if day.rules.book.member_view and not load.has_energy.any():
+            left_mwh = left = ZERO  # A supplier does not know the rest of the territory.
         charges += [*contracts, LoadCharge(edc.id, edc.id, REMAINDER, REMAINDER, left_mwh, left)]
     return charges
 

@@ -11,6 +11,7 @@ from models import money
 from models.blocks import Feed
 from models.market_calendar import Month
 from models.money import ZERO
+from models.units import MWH_PLACES
 from settlement.facts.operating_day import OperatingDay
 
 DEFAULT_THRESHOLD = ZERO
@@ -85,13 +86,18 @@ class BusFlows:
             return ""
         if not before.hours:
             return "new" if now.hours else "steady"
-        change = money.to_scaled(now.mwh, 6) * before.hours_seen - money.to_scaled(before.mwh, 6) * now.hours_seen
-        return "rising" if change > 0 else "falling" if change < 0 else "steady"
+        change = (
+            money.to_scaled(now.mwh, MWH_PLACES) * before.hours_seen
+            - money.to_scaled(before.mwh, MWH_PLACES) * now.hours_seen
+        )
+        if not change:
+            return "steady"
+        return "rising" if change > 0 else "falling"
 
 
 def reverse_flows(days: Iterable[OperatingDay], threshold: Decimal = DEFAULT_THRESHOLD) -> list[BusFlows]:
     """The load buses whose `bus_energy` is below minus `threshold` in some hour, by pnode."""
-    limit = -money.to_scaled(threshold, 6)
+    limit = -money.to_scaled(threshold, MWH_PLACES)
     seen: dict[Month, dict[str, int]] = {}
     buses: dict[str, BusFlows] = {}
     for day in days:
@@ -105,7 +111,7 @@ def reverse_flows(days: Iterable[OperatingDay], threshold: Decimal = DEFAULT_THR
             injected = -energy.values[row, back[row]]
             bus, entry = buses.setdefault(names[row], BusFlows(names[row])), day.registry.pnodes[names[row]]
             bus.edc, bus.name = str(entry.edc), entry.name or ""
-            mwh, largest = (money.from_scaled(int(value), 6) for value in (injected.sum(), injected.max()))
+            mwh, largest = (money.from_scaled(int(value), MWH_PLACES) for value in (injected.sum(), injected.max()))
             bus.months[month] = bus.in_month(month) + Injections(0, len(injected), mwh, largest)
     for month, hours_seen in seen.items():
         for name, bus in buses.items():

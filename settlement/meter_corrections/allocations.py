@@ -7,10 +7,12 @@ from decimal import Decimal
 
 from models import money
 from models.money import ZERO
+from models.registry_events import Edc
 from settlement.facts.registry import RegistryView
 from settlement.findings import Finding
 from settlement.meter_corrections.corrections import Pool, PricedCorrection, sides
 from settlement.month_totals import TerritoryMonth
+from settlement.rules import Rulebook
 from settlement.sharing import Sharing, share
 from settlement.statement import Line
 
@@ -28,49 +30,72 @@ class Allocations:
     lines: list[Line] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
-    def share_out(self, ref: str, loads: Mapping[str, Decimal], basis: str) -> Sharing:
-        sharing = share(sum((amount for _, amount in self.collected[ref]), ZERO), loads)
+    @classmethod
+    def collecting(cls, corrections: Iterable[PricedCorrection]) -> "Allocations":
+        """With each correction's sides that fall to a pool, or that an EDC may pass on."""
+        result = cls()
+        for priced in corrections:
+            meter = priced.correction.meter
+            for who, sign, as_edc in sides(meter):
+                if isinstance(who, Pool):
+                    result.collected[who.value].append((meter.id, sign * priced.amount))
+                elif as_edc:
+                    result.collected[PASS_THROUGH + who].append((meter.id, sign * priced.amount))
+        return result
+
+    def collect_mid_atlantic_shares(self) -> None:
+        sharing = self.sharings.get(Pool.MID_ATLANTIC.value)
+        for edc, amount in sharing.shares.items() if sharing else ():
+            self.collected[PASS_THROUGH + edc].append((None, amount))
+
+    def total(self, ref: str) -> Decimal:
+        return sum((amount for _, amount in self.collected[ref]), ZERO)
+
+    def add(self, ref: str, sharing: Sharing) -> None:
         self.sharings[ref] = sharing
         self.lines += sharing.lines(LINE_ITEM, ref)
-        self.findings += sharing.findings(ref, basis)
-        return sharing
+
+    def share_out(self, ref: str, loads: Mapping[str, Decimal], basis: str, book: Rulebook) -> None:
+        self.add(ref, share(self.total(ref), loads))
+        self.findings += self.sharings[ref].findings(ref, basis, book)
+
+    def reverse(self, edc: str, passed_on: Decimal) -> None:
+        self.lines.append(Line(edc, LINE_ITEM, REVERSAL, None, None, -passed_on))
 
 
 @money.exact
 def allocate(
     corrections: Iterable[PricedCorrection], territories: Mapping[str, TerritoryMonth], registry: RegistryView
 ) -> Allocations:
-    result = Allocations()
-    for priced in corrections:
-        meter = priced.correction.meter
-        for who, sign, as_edc in sides(meter):
-            if isinstance(who, Pool):
-                result.collected[who.value].append((meter.id, sign * priced.amount))
-            elif as_edc:
-                result.collected[PASS_THROUGH + who].append((meter.id, sign * priced.amount))
-
-    edcs = [(registry.edcs[name], territory) for name, territory in territories.items()]
-    mid_atlantic = {edc.id: territory.load for edc, territory in edcs if edc.mid_atlantic and edc.fully_metered}
-    sharing = result.share_out(Pool.MID_ATLANTIC.value, mid_atlantic, "the load of fully metered Mid-Atlantic EDCs")
-    for name, amount in sharing.shares.items():
-        result.collected[PASS_THROUGH + name].append((None, amount))
-
-    lse_loads: dict[str, Decimal] = defaultdict(Decimal)
-    for territory in territories.values():
-        for lse, load in territory.lse_loads.items():
-            lse_loads[lse] += load
-    result.share_out(Pool.ALL_LSES.value, lse_loads, "LSE load")
-
-    for edc, territory in edcs:
-        if edc.allocate_to_lses:
-            _pass_through(result, edc.id, set(edc.concurring_lses), territory)
+    result, book = Allocations.collecting(corrections), registry.rulebook
+    edc_loads = mid_atlantic_loads(territories, registry)
+    result.share_out(Pool.MID_ATLANTIC.value, edc_loads, "the load of fully metered Mid-Atlantic EDCs", book)
+    result.collect_mid_atlantic_shares()
+    result.share_out(Pool.ALL_LSES.value, lse_loads(territories), "LSE load", book)
+    for name, territory in territories.items():
+        if registry.edcs[name].allocate_to_lses:
+            pass_through(result, registry.edcs[name], territory, book)
     return result
 
 
-def _pass_through(result: Allocations, edc: str, concurring: set[str], territory: TerritoryMonth) -> None:
-    if silent := sorted(territory.lse_loads.keys() - concurring - {edc}):
-        message = f"nothing is passed on to the LSEs of {edc}: there is no concurrence from {', '.join(silent)}"
-        result.findings.append(Finding("warning", "no_concurrence", edc, message))
+def mid_atlantic_loads(territories: Mapping[str, TerritoryMonth], registry: RegistryView) -> dict[str, Decimal]:
+    edcs = (registry.edcs[name] for name in territories)
+    return {edc.id: territories[edc.id].load for edc in edcs if edc.mid_atlantic and edc.fully_metered}
+
+
+def lse_loads(territories: Mapping[str, TerritoryMonth]) -> dict[str, Decimal]:
+    """Each LSE's load in all territories."""
+    loads: dict[str, Decimal] = defaultdict(Decimal)
+    for territory in territories.values():
+        for lse, load in territory.lse_loads.items():
+            loads[lse] += load
+    return loads
+
+
+def pass_through(result: Allocations, edc: Edc, territory: TerritoryMonth, book: Rulebook) -> None:
+    if silent := sorted(territory.lse_loads.keys() - {*edc.concurring_lses, edc.id}):
+        message = f"nothing is passed on to the LSEs of {edc.id}: there is no concurrence from {', '.join(silent)}"
+        result.findings.append(Finding("warning", "no_concurrence", edc.id, message))
     else:
-        sharing = result.share_out(PASS_THROUGH + edc, territory.lse_loads, f"LSE load in {edc}")
-        result.lines.append(Line(edc, LINE_ITEM, REVERSAL, None, None, -sharing.amount))
+        result.share_out(PASS_THROUGH + edc.id, territory.lse_loads, f"LSE load in {edc.id}", book)
+        result.reverse(edc.id, result.total(PASS_THROUGH + edc.id))

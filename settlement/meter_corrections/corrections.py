@@ -5,18 +5,18 @@ Operating Agreement 3.6.1 to 3.6.4, and the table in Manual 28, 12.1.2.
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
-from enum import Enum
 from typing import NamedTuple
 
 from models import money
 from models.documents import Document
+from models.meter_kinds import AverageKind
+from models.meter_kinds import Pool as Pool
 from models.money import ZERO
 from models.monthly_events import MeterCorrection
+from models.outputs import RuleSettings
 from models.registry_events import Meter
 from settlement import deadlines
-from settlement.arrays.weighted_sums import AverageKind
 from settlement.facts.registry import RegistryView
 from settlement.facts.revisions import Standing, Version, highest, versions_by_fact
 from settlement.findings import Finding
@@ -28,11 +28,6 @@ LINE_ITEM = "meter_correction"
 _LARGE_MWH = 50_000
 
 
-class Pool(Enum):
-    MID_ATLANTIC = "mid_atlantic"
-    ALL_LSES = "all_lses"
-
-
 class Side(NamedTuple):
     who: str | Pool
     # +1 for the side that pays for a positive correction at a positive price.
@@ -41,35 +36,27 @@ class Side(NamedTuple):
     as_edc: bool = False
 
 
-def sides(meter: Meter) -> tuple[Side, Side]:
-    party = str(meter.party)
-    counterparty = Pool.MID_ATLANTIC if meter.kv500 else str(meter.counterparty)
-    match meter.kind:
-        case "internal_tie":
-            return Side(party, 1, as_edc=True), Side(counterparty, -1, as_edc=True)
-        case "external_tie":
-            return Side(Pool.MID_ATLANTIC if meter.kv500 else party, 1, as_edc=True), Side(Pool.ALL_LSES, -1)
-        case "generator":
-            return Side(party, -1), Side(counterparty, 1, as_edc=True)
-        case "pseudo_tie_import" | "dynamic_import":
-            return Side(party, -1), Side(Pool.ALL_LSES, 1)
-        case _:
-            return Side(party, 1), Side(Pool.ALL_LSES, -1)
+def sides(meter: Meter) -> list[Side]:
+    return [
+        Side(who if isinstance(who, Pool) else str(getattr(meter, who)), sign, as_edc)
+        for who, sign, as_edc in meter.of_kind.sides_of(meter.kv500)
+    ]
 
 
-def price_terms(meter: Meter) -> list[tuple[int, AverageKind, str]]:
-    """The averages that make up a meter's price, each with its sign."""
-    match meter.kind:
-        case "internal_tie" | "external_tie":
-            return [(1, "load", REGION)]
-        case "generator":
-            return [(1, "generation", str(meter.pnode))]
-        case "pseudo_tie_import":
-            return [(1, "transfer_bus", meter.id)]
-        case "dynamic_import" | "dynamic_export":
-            return [(1, "transfer_interface", meter.id)]
-        case _:
-            return [(1, "transfer_interface", meter.id), (-1, "transfer_bus", meter.id)]
+def is_party_to(meter: Meter, participants: Collection[str]) -> bool:
+    return any(isinstance(side.who, str) and side.who in participants for side in sides(meter))
+
+
+def price_terms(meter: Meter, registry: RegistryView) -> list[tuple[int, AverageKind, str]]:
+    """The averages that make up a meter's price, each with its sign and its id."""
+    ids: dict[AverageKind, str] = {"load": REGION, "generation": str(meter.pnode)}
+    terms = []
+    for sign, kind in meter.of_kind.averages:
+        # Operating Agreement 3.6.1: an export is priced against its unit's generation, where that is metered.
+        is_against_unit = kind == "transfer_bus" and sign < 0 and registry.rulebook.unit_export_uses_generation
+        average: AverageKind = "generation" if is_against_unit and meter.pnode in registry.generator_meters else kind
+        terms.append((sign, average, ids.get(average, meter.id)))
+    return terms
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,9 +82,9 @@ class PricedCorrection:
 
 
 def admitted_corrections(
-    documents: Iterable[Document], registry: RegistryView, holidays: Collection[date]
+    documents: Iterable[Document], registry: RegistryView, settings: RuleSettings
 ) -> tuple[list[Correction], list[Finding]]:
-    """Each meter's highest admitted revision."""
+    """Each meter's highest admitted revision. In the member's view, only of meters to which a member is party."""
     corrections: list[Correction] = []
     findings: list[Finding] = []
     for name, versions in sorted(versions_by_fact(documents, MeterCorrection, lambda event: event.meter).items()):
@@ -108,8 +95,9 @@ def admitted_corrections(
                 message = f"meter {name} has a correction, but is not in the registry for {latest.event.month}"
                 findings.append(Finding("block", "unregistered_meter_correction", name, message))
             continue
-        party = registry.participants.get(meter.party or "")
-        admitted = _admit(versions, party.fiscal_year_start if party else 1, holidays, findings)
+        if settings.members and not is_party_to(meter, settings.members):
+            continue
+        admitted = _admit(versions, meter, registry, settings, findings)
         if not admitted:
             continue
         standing = highest(admitted, value=lambda event: event.mwh)
@@ -125,34 +113,55 @@ def admitted_corrections(
     return corrections, findings
 
 
+def refusal(
+    correction: MeterCorrection, meter: Meter, registry: RegistryView, settings: RuleSettings
+) -> tuple[str, str] | None:
+    """The finding's code and the reason, if the correction is not admitted."""
+    book = registry.rulebook
+    if book.refuses_impossible_dates and (reason := deadlines.impossible_date(correction)):
+        return "impossible_date", reason
+    party = registry.participants.get(meter.party or "")
+    reason = deadlines.refusal(correction, party.fiscal_year_start if party else 1, settings.holidays, book)
+    return ("late_correction", reason) if reason else None
+
+
 def _admit(
     versions: list[Version[MeterCorrection]],
-    fiscal_year_start: int,
-    holidays: Collection[date],
+    meter: Meter,
+    registry: RegistryView,
+    settings: RuleSettings,
     findings: list[Finding],
 ) -> list[Version[MeterCorrection]]:
-    judged = [(version, deadlines.refusal(version.event, fiscal_year_start, holidays)) for version in versions]
-    admitted = [version for version, refusal in judged if refusal is None]
+    judged = [(version, refusal(version.event, meter, registry, settings)) for version in versions]
+    admitted = [version for version, refused in judged if refused is None]
     in_time = {(version.event.revision, version.event.mwh, version.event.withdrawn) for version in admitted}
-    for version, refusal in judged:
+    for version, refused in judged:
         event = version.event
-        if refusal and (event.revision, event.mwh, event.withdrawn) not in in_time:
+        if refused and (event.revision, event.mwh, event.withdrawn) not in in_time:
+            code, reason = refused
             what = "withdrawal" if event.withdrawn else f"correction of {money.plain(event.mwh or ZERO)} MWh"
-            message = f"the {what} (revision {event.revision}) is not billed: {refusal}"
-            findings.append(Finding("warning", "late_correction", event.meter, message))
+            message = f"the {what} (revision {event.revision}) is not billed: {reason}"
+            findings.append(Finding("warning", code, event.meter, message))
     return admitted
 
 
 @money.exact
-def priced(correction: Correction, averages: Averages) -> PricedCorrection | None:
+def price_of(meter: Meter, averages: Averages, registry: RegistryView) -> Decimal | None:
     """None where an average that it needs has no LMP at all."""
-    terms, price = [], ZERO
-    for sign, kind, subject in price_terms(correction.meter):
+    price = ZERO
+    for sign, kind, subject in price_terms(meter, registry):
         average = averages.get((kind, subject))
         if average is None or (part := average.price) is None:
             return None
-        terms.append((sign, average))
         price += sign * part
+    return price
+
+
+@money.exact
+def priced(correction: Correction, averages: Averages, registry: RegistryView) -> PricedCorrection | None:
+    if (price := price_of(correction.meter, averages, registry)) is None:
+        return None
+    terms = [(sign, averages[kind, subject]) for sign, kind, subject in price_terms(correction.meter, registry)]
     return PricedCorrection(correction, terms, price, money.to_cents(correction.mwh * price))
 
 
@@ -162,8 +171,7 @@ def interchange_adjustment(corrections: Iterable[Correction]) -> dict[str, Decim
     totals: dict[str, Decimal] = {}
     for correction in corrections:
         meter = correction.meter
-        if meter.kind not in ("internal_tie", "generator"):
-            sign = -1 if meter.kind in ("dynamic_export", "unit_export") else 1
+        if sign := meter.of_kind.interchange_sign:
             area = meter.control_area or ""
             totals[area] = totals.get(area, ZERO) + sign * correction.mwh
     return dict(sorted(totals.items()))

@@ -12,6 +12,7 @@ from models.monthly_events import PsiCost, PsiUsage
 from settlement.facts.registry import RegistryView
 from settlement.facts.revisions import Standing, highest, versions_by_fact
 from settlement.findings import Finding
+from settlement.rules import Rulebook, Rules
 from settlement.sharing import Sharing, share
 from settlement.statement import Line
 
@@ -31,6 +32,11 @@ class Formula:
             for factor in factors:
                 shares[component] *= Decimal(factor)
         return shares
+
+    def reconciliation_rate(self, components: "dict[str, Component]") -> Decimal | None:
+        """What a reconciled MWh pays."""
+        rates = [components[name].rate or ZERO for name in self.reconciled if name in components]
+        return sum(rates, ZERO) if rates else None
 
 
 # A change of the tariff is one more entry, in the order of time.
@@ -94,15 +100,20 @@ def formula_for(month: Month) -> Formula | None:
     return next((formula for formula in reversed(FORMULAS) if formula.effective <= month), None)
 
 
-@money.exact
-def schedule_9(month: Month, documents: list[Document], registry: RegistryView) -> Schedule9:
-    result = Schedule9()
-    costs = [highest(versions) for versions in versions_by_fact(documents, PsiCost, lambda event: event.month).values()]
-    result.findings += _conflicts("psi_cost", ((str(month), cost) for cost in costs))
+def standing_usage(documents: list[Document]) -> tuple[dict[str, Standing[PsiUsage]], list[Finding]]:
+    """Each participant's usage, and the conflicts."""
     usages = versions_by_fact(documents, PsiUsage, lambda event: event.participant)
     standing = {name: highest(versions) for name, versions in sorted(usages.items())}
-    result.findings += _conflicts("psi_usage", standing.items())
-    result.usage = {name: usage for name, usage in standing.items() if not usage.event.withdrawn}
+    in_force = {name: usage for name, usage in standing.items() if not usage.event.withdrawn}
+    return in_force, _conflicts("psi_usage", standing.items())
+
+
+@money.exact
+def schedule_9(rules: Rules, documents: list[Document], registry: RegistryView) -> Schedule9:
+    month, result = rules.month, Schedule9()
+    result.usage, result.findings = standing_usage(documents)
+    costs = [highest(versions) for versions in versions_by_fact(documents, PsiCost, lambda event: event.month).values()]
+    result.findings += _conflicts("psi_cost", ((str(month), cost) for cost in costs))
     if not costs or costs[0].event.withdrawn:
         if result.usage:
             message = "the month has Schedule 9 usage but no psi_cost, so it has no Schedule 9 lines"
@@ -110,7 +121,7 @@ def schedule_9(month: Month, documents: list[Document], registry: RegistryView) 
         return result
     result.cost = costs[0]
     if formula := formula_for(month):
-        _recover(result, costs[0].event.amount or ZERO, formula)
+        _recover(result, costs[0].event.amount or ZERO, formula, rules.book)
     else:
         message = f"the month has a psi_cost, but Schedule 9-PJMSettlement's formula starts in {FORMULAS[0].effective}"
         result.findings.append(Finding("block", "no_psi_formula", str(month), message))
@@ -120,7 +131,7 @@ def schedule_9(month: Month, documents: list[Document], registry: RegistryView) 
     return result
 
 
-def _recover(result: Schedule9, cost: Decimal, formula: Formula) -> None:
+def _recover(result: Schedule9, cost: Decimal, formula: Formula, book: Rulebook) -> None:
     shares = formula.shares()
     result.split = share(cost, shares)
     for name, amount in result.split.shares.items():
@@ -129,9 +140,8 @@ def _recover(result: Schedule9, cost: Decimal, formula: Formula) -> None:
         rate = cost * shares[name] / sharing.total_weight if sharing.total_weight else None
         result.components[name] = Component(shares[name], rate, sharing)
         result.lines += sharing.lines(name, "", rate)
-        result.findings += sharing.findings(name, basis)
-    if formula.reconciled:
-        result.reconciliation_rate = sum((result.components[name].rate or ZERO for name in formula.reconciled), ZERO)
+        result.findings += sharing.findings(name, basis, book)
+    result.reconciliation_rate = formula.reconciliation_rate(result.components)
 
 
 def _conflicts(kind: str, standings: Iterable[tuple[str, Standing[PsiCost] | Standing[PsiUsage]]]) -> list[Finding]:

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from models.market_calendar import Month
-from settlement.checks import balance_findings
+from settlement.checks.balance import balance_findings
 from settlement.line_items import LINE_ITEMS, bli_numbers
 from settlement.meter_corrections.corrections import interchange_adjustment
 from settlement.reconciliation.lines import TerritoryLines

@@ -1,0 +1,1 @@
+"""What blocks a close, and what only warns."""
