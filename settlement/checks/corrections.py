@@ -66,4 +66,4 @@ def correction_doubts(corrections: Sequence[Correction], totals: MonthTotals, re
         # An EDC that a member only names has no entry of its own to go by.
         if is_tie_of_party and party and not party.fully_metered and "fully_metered" in party.model_fields_set:
             message = f"PJM takes corrections from fully metered members, and {party.id} is not one (Manual 28, 12.1.2)"
-            yield Finding("warning", "not_fully_metered", meter.id, message)
+            yield Finding("note", "not_fully_metered", meter.id, message)
