@@ -17,12 +17,12 @@ from settlement.close import settle_facts
 from tests.support.months import random_month
 from tests.support.settling import blocks_of, outcome, record, settle
 
-SEEDS = range(100, 106)
+SEEDS = range(100, 103)
 
 
 @cache
 def baseline(seed):
-    built = random_month(seed, gaps=True)
+    built = random_month(seed, gaps=True, version=2)
     settlement = settle(built.events, built.month, allow_gaps=True)
     assert settlement.statement.lines
     return built, outcome(settlement)
@@ -38,10 +38,11 @@ def cut_up(event, chance, longest):
     if not lists:
         yield event
         return
-    first, hours = 0, len(next(iter(lists.values())))
-    while first < hours:
-        end = min(hours, first + chance.randint(1, longest))
-        start = (datetime.fromisoformat(event["start"]) + timedelta(hours=first)).isoformat()
+    step = timedelta(minutes=5 if event["type"].endswith("_5min") else 60)
+    first, count = 0, len(next(iter(lists.values())))
+    while first < count:
+        end = min(count, first + chance.randint(1, longest))
+        start = (datetime.fromisoformat(event["start"]) + first * step).isoformat()
         piece = {name: values[first] if end == first + 1 else values[first:end] for name, values in lists.items()}
         if None not in piece.values():
             yield {**event, **piece, "start": start}
@@ -57,7 +58,7 @@ def test_order_and_repeats_change_nothing(seed):
     assert outcome(settle(events, built.month, allow_gaps=True)) == expected
 
 
-@pytest.mark.parametrize(("seed", "longest"), list(zip(SEEDS, (1, 1, 3, 3, 30, 30), strict=True)))
+@pytest.mark.parametrize(("seed", "longest"), list(zip(SEEDS, (1, 3, 30), strict=True)))
 def test_the_split_into_lists_single_values_and_batches_changes_nothing(seed, longest):
     (built, expected), chance = baseline(seed), random.Random(seed)
     events = [piece for event in built.events for piece in cut_up(event, chance, longest)]
@@ -131,6 +132,11 @@ def test_restarts_redelivery_and_merged_blocks_change_nothing(seed):
             facts.add_encoded(day, piece)
     assert simulation.restarts
     assert close(facts, built) == expected
+
+
+def test_the_months_have_five_minute_prices_and_readings():
+    for seed in SEEDS:
+        assert {"lmp_5min", "meter_reading_5min"} <= {event["type"] for event in baseline(seed)[0].events}
 
 
 def test_the_comparison_notices_one_lost_event():

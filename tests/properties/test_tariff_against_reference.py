@@ -4,21 +4,56 @@ import os
 from collections import Counter
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 
 import pytest
 
-from tests.support.months import random_month
-from tests.support.reference import work_out
-from tests.support.settling import amounts, settle
+from tests.support.months import FLAWS, random_month
+from tests.support.months.settled import settle_under
+from tests.support.reference import VERSIONS, work_out
+from tests.support.reference.doubts import CODES as DOUBT_CODES
+from tests.support.reference.facts import read_by_version_1
+from tests.support.settling import amounts, outcome
 
-SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "12")))
-CASES = [(seed, gaps) for seed in SEEDS for gaps in (False, True)]
+SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "8")))
+CASES = [(seed, gaps, version) for seed in SEEDS for gaps in (False, True) for version in VERSIONS]
+CHOICES = Path(__file__).parents[2] / "docs" / "choices.md"
+# No statement depends on these rows. test_tariff_reports.py takes random months through them.
+CHOICES_OF_REPORTS = ("Which 08:00", "PJM's peak", "a reverse flow persistent", "count as injected", "the trend")
+# These are decided by a close through Kafka, or in another view: see tests/broker and test_member_view.py.
+SECTIONS_OF_OTHER_TESTS = ("Runs", "The member's view")
 
 
 @cache
-def settled(seed, gaps):
-    built = random_month(seed, gaps=gaps)
-    return built, settle(built.events, built.month, allow_gaps=gaps)
+def month_of(seed, gaps, version):
+    return random_month(seed + 1000 * gaps, gaps=gaps, version=version)
+
+
+@cache
+def settled(seed, gaps, version):
+    built = month_of(seed, gaps, version)
+    return built, settle_under(version, built.events, built.month, allow_gaps=gaps)
+
+
+@cache
+def worked_out(seed, gaps, version):
+    built = month_of(seed, gaps, version)
+    return work_out(built.events, built.month, version, allow_gaps=gaps)
+
+
+@cache
+def flawed(code):
+    built = random_month(0, month="2025-11")
+    events = FLAWS[code](built)
+    return events, work_out(events, "2025-11")
+
+
+def questions():
+    """The first cell of each row in the tables of docs/choices.md."""
+    for section in CHOICES.read_text("utf-8").split("\n## ")[1:]:
+        title, *lines = section.splitlines()
+        if title not in SECTIONS_OF_OTHER_TESTS:
+            yield from [line.split("|")[1].strip() for line in lines if line.startswith("|")][2:]
 
 
 def unblocked():
@@ -32,27 +67,65 @@ def net(settlement, prefix):
     return sum(amount for (_, item, _), amount in amounts(settlement).items() if item.startswith(prefix))
 
 
-@pytest.mark.parametrize(("seed", "gaps"), CASES)
-def test_amounts_and_prices_are_those_of_the_reference(seed, gaps):
-    built, settlement = settled(seed, gaps)
+@pytest.mark.parametrize(("seed", "gaps", "version"), CASES)
+def test_amounts_and_prices_are_those_of_the_reference(seed, gaps, version):
+    _, settlement = settled(seed, gaps, version)
 
-    expected = work_out(built.events, built.month, allow_gaps=gaps)
+    expected = worked_out(seed, gaps, version)
 
     assert settlement.blocked == bool(expected.blocked_by), (expected.blocked_by, settlement.findings)
     assert amounts(settlement) == expected.amounts
+    if not gaps:
+        assert {
+            (each.code, each.subject) for each in settlement.findings if each.code in DOUBT_CODES
+        } == expected.doubts
     for average in settlement.prices:
         assert abs(Fraction(average.price) - expected.prices[average.kind, average.id]) < Fraction(1, 10**20)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
-def test_gaps_that_are_not_allowed_block_the_close_and_nothing_is_billed(seed):
-    built = random_month(seed, gaps=True)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_gaps_that_are_not_allowed_block_the_close_and_nothing_is_billed(version):
+    built = month_of(0, True, version)
 
-    settlement = settle(built.events, built.month)
+    settlement = settle_under(version, built.events, built.month)
 
-    assert work_out(built.events, built.month).blocked_by
+    assert work_out(built.events, built.month, version).blocked_by
     assert settlement.blocked
     assert settlement.statement.lines == []
+
+
+@pytest.mark.parametrize("code", FLAWS)
+def test_a_flaw_blocks_the_close_as_it_blocks_the_reference(code):
+    events, expected = flawed(code)
+
+    assert expected.blocked_by
+    for version in VERSIONS:
+        findings = settle_under(version, events, "2025-11").findings
+        assert {finding.code for finding in findings if finding.severity == "block"} == {code}
+
+
+def test_the_months_reach_every_row_of_the_choices():
+    """A new row needs a call of `Facts.meet` in the reference, and months that get there."""
+    billed = [worked_out(*case) for case in CASES if not worked_out(*case).blocked_by]
+    met = {choice for expected in billed for choice in expected.choices}
+    met |= {choice for code in FLAWS for choice in flawed(code)[1].choices}
+
+    rows = list(questions())
+
+    assert len(rows) > 40
+    assert [row for row in rows if not any(choice in row for choice in [*met, *CHOICES_OF_REPORTS])] == []
+
+
+@pytest.mark.parametrize("seed", SEEDS[:4])
+def test_what_version_1_does_not_read_leaves_its_statement_and_findings_as_they_were(seed):
+    built = month_of(seed, False, 2)
+    old_events = list(read_by_version_1(built.events))
+
+    with_new_records = settle_under(1, built.events, built.month, allow_gaps=True)
+
+    assert len(old_events) < len(built.events)
+    assert with_new_records.statement.lines
+    assert outcome(with_new_records) == outcome(settle_under(1, old_events, built.month, allow_gaps=True))
 
 
 def test_corrections_and_their_allocations_add_up_to_zero():

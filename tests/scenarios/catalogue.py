@@ -3,8 +3,10 @@
 import csv
 import io
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from tests.support.reference import LATEST
 
 _ROOT = Path(__file__).parent
 
@@ -27,9 +29,21 @@ class Close:
     new_files: list
     files: list
     expected: dict
+    version: int = LATEST
+
+    def under(self, version):
+        """The same close, with what is expected of it under another rules version."""
+        return replace(self, version=version)
 
     def rows(self, name):
-        return table(self.expected.get(name, ""))
+        """The file's top holds for the latest version. A table [rules_N] replaces keys for version N and before."""
+        tables = [self.expected.get(f"rules_{version}", {}) for version in range(self.version, LATEST)]
+        return table(next((each[name] for each in [*tables, self.expected] if name in each), ""))
+
+    @property
+    def members(self):
+        """Not empty for a close in the member's view, which version 1 does not have."""
+        return self.settings.get("members", [])
 
     @property
     def blocked(self):
@@ -63,7 +77,7 @@ def _closes(folder):
         expected = tomllib.loads(path.read_text("utf-8"))
         new_files = list(path.parent.glob("events.jsonl"))
         files = files + new_files
-        settings = {name: expected[name] for name in ("allow_gaps", "holidays") if name in expected}
+        settings = {name: expected[name] for name in ("allow_gaps", "holidays", "members") if name in expected}
         name = path.parent.relative_to(_ROOT).as_posix()
         yield Close(name, expected["month"], settings, new_files, files, expected)
 

@@ -1,84 +1,60 @@
-"""The monthly averages, meter corrections, both pools and the pass-through."""
+"""Meter corrections, both pools and the pass-through."""
 
 from collections import Counter, defaultdict
 
 from tests.support.reference import dates
-from tests.support.reference.numbers import average, number, rounded, shared
+from tests.support.reference.averages import LOAD, generator_meters
+from tests.support.reference.load import is_on_500_kv_system
+from tests.support.reference.numbers import number, rounded, shared
 
 _ALLOCATION = "meter_correction_allocation"
 _TIES = ("internal_tie", "external_tie")
 
 
-def _output(facts, bus, hour):
-    readings = [
-        facts.value("meter_reading", name, hour)
-        for name, meter in facts.on("meter", hour).items()
-        if meter["kind"] == "generator" and str(meter["pnode"]) == bus
-    ]
-    if readings and None not in readings:
-        return sum(readings)
-    return facts.value("bus_energy", bus, hour)
-
-
-def hourly_terms(facts, territories):
-    """(kind, id) -> its (MWh, LMP) pairs, None standing for a missing value."""
-    terms = defaultdict(list)
-    for each in territories:
-        for bus in each.buses:
-            terms["load", "RTO"].append((each.bus_load.get(bus), facts.lmp(bus, each.hour)))
-    for hour in facts.hours:
-        meters = facts.on("meter", hour)
-        buses = {name for name, node in facts.on("pnode", hour).items() if node["kind"] == "generator"}
-        buses |= {str(meter["pnode"]) for meter in meters.values() if meter["kind"] == "generator"}
-        for bus in buses:
-            terms["generation", bus].append((_output(facts, bus, hour), facts.lmp(bus, hour)))
-        for name, meter in meters.items():
-            reading = facts.value("meter_reading", name, hour)
-            if meter["kind"] in ("pseudo_tie_import", "unit_export"):
-                terms["transfer_bus", name].append((reading, facts.lmp(str(meter["pnode"]), hour)))
-            if meter["kind"] in ("dynamic_import", "dynamic_export", "unit_export"):
-                price = facts.lmp(str(meter["interface"]), hour)
-                terms["transfer_interface", name].append((reading, price))
-    return terms
-
-
-def averages(terms):
-    prices = {}
-    for key, pairs in terms.items():
-        whole = [pair for pair in pairs if None not in pair]
-        if sum(mwh for mwh, _ in whole) > 0:
-            prices[key] = average(whole)
-        elif plain := [(1, lmp) for _, lmp in pairs if lmp is not None]:
-            prices[key] = average(plain)
-    return prices
-
-
-def _price_parts(name, meter):
-    bus, interface = ("transfer_bus", name), ("transfer_interface", name)
+def _price_parts(facts, name, meter):
+    """The averages that make up the meter's price, each with its sign."""
+    pnode = str(meter.get("pnode"))
+    generation, bus, interface = ("generation", pnode), ("transfer_bus", name), ("transfer_interface", name)
+    has_generator = generator_meters(facts.last("meter"), pnode)
     return {
-        "generator": {("generation", str(meter.get("pnode"))): 1},
+        "internal_tie": {LOAD: 1},
+        "external_tie": {LOAD: 1},
+        "generator": {generation: 1},
         "pseudo_tie_import": {bus: 1},
         "dynamic_import": {interface: 1},
         "dynamic_export": {interface: 1},
-        "unit_export": {interface: 1, bus: -1},
-    }.get(meter["kind"], {("load", "RTO"): 1})
+        "unit_export": {interface: 1, generation if facts.version >= 2 and has_generator else bus: -1},
+    }[meter["kind"]]
 
 
-def _admitted(facts, event):
+def _is_admitted(facts, event):
     if event["month"] != facts.month:
         return False
-    if str(event["meter"]) not in facts.last("meter"):
+    meter = facts.last("meter").get(str(event["meter"]))
+    if meter is None:
         return True  # Late or not, it blocks the close.
-    if dates.day_of(dates.instant(event["submitted_at"])) <= dates.correction_due(facts.month):
+    if facts.version >= 2 and not dates.is_possible(event):
+        return False
+    submitted = dates.instant(event["submitted_at"])
+    day, due = dates.day_of(submitted), dates.correction_due(facts.month, facts.version, facts.holidays)
+    facts.meet("a deadline day end", day == due < submitted.date())
+    facts.meet("a PJM business day", due < day < dates.first_of(facts.month, 2))
+    if day <= due:
         return True
-    party = facts.last("meter").get(str(event["meter"]), {}).get("party")
-    start = facts.last("participant").get(party, {}).get("fiscal_year_start", 1)
-    return "claim" in event and dates.claim_holds(event["claim"], facts.month, start)
+    facts.meet("a late withdrawal", event.get("withdrawn"))
+    if "claim" not in event:
+        return False
+    start = facts.last("participant").get(meter.get("party"), {}).get("fiscal_year_start", 1)
+    holds = dates.claim_holds(event["claim"], facts.month, start)
+    last_month_to_discover = str(dates.first_of(facts.month, 24))[:7]
+    facts.meet("a claim's two years", holds and event["claim"]["discovered_on"].startswith(last_month_to_discover))
+    facts.meet("Whose accounting period", holds != dates.claim_holds(event["claim"], facts.month, 1))
+    return holds
 
 
-def _sides(meter):
+def _sides(facts, meter):
     """Who pays MWh x price and who is paid it, each as (name, role)."""
-    kind, high_voltage = meter["kind"], meter.get("kv500", False)
+    kind, high_voltage = meter["kind"], is_on_500_kv_system(facts, meter, facts.last("edc"))
     party = (meter.get("party"), "edc" if kind in _TIES else "owner")
     east, everyone = ("mid_atlantic", "pool"), ("all_lses", "pool")
     other = east if high_voltage else (meter.get("counterparty"), "edc")
@@ -88,7 +64,9 @@ def _sides(meter):
         "generator": (other, party),
         "pseudo_tie_import": (everyone, party),
         "dynamic_import": (everyone, party),
-    }.get(kind, (party, everyone))
+        "dynamic_export": (party, everyone),
+        "unit_export": (party, everyone),
+    }[kind]
 
 
 def _monthly_loads(territories):
@@ -102,32 +80,59 @@ def _monthly_loads(territories):
 
 
 def _allocate(facts, lines, ref, amount, weights):
-    shares = shared(amount, dict(sorted(weights.items()))) if amount else {}
+    if not amount:
+        return {}
+    shares = shared(amount, dict(sorted(weights.items())))
     if shares is None:
         facts.blocks.add(f"nobody to share {ref}")
-    for name, share in (shares or {}).items():
+        return {}
+    facts.meet("a negative load or usage", min(weights.values()) < 0)
+    facts.doubts |= {("negative_weight", name) for name, weight in weights.items() if weight < 0}
+    facts.meet("reconciled load change allocations", facts.series["load_reconciliation"])
+    for name, share in shares.items():
         lines[name, _ALLOCATION, ref] += share
-    return shares or {}
+    return shares
+
+
+def _identity(meter):
+    return [meter.get(field) or None for field in ("kind", "kv500", "party", "counterparty", "pnode", "interface")]
+
+
+def _amount(facts, name, mwh, terms, prices):
+    """What a correction comes to, or None where it is nothing or cannot be priced."""
+    if (meter := facts.last("meter").get(name)) is None:
+        facts.blocks.add(f"correction of unknown meter {name}")
+        return None
+    parts = _price_parts(facts, name, meter)
+    if not mwh:
+        facts.meet("a correction of 0 MWh", not parts.keys() <= prices.keys())
+        return None
+    facts.gaps.update(f"{key}" for key in parts if any(hour.cost is None for hour in terms[key]))
+    if not parts.keys() <= prices.keys():
+        facts.blocks.add(f"no price for {name}")
+        return None
+    exact = mwh * sum(sign * prices[key] for key, sign in parts.items())
+    facts.meet("a correction's sign", mwh < 0)
+    facts.meet("When is money rounded", rounded(exact) != exact)
+    entries = [each for each in facts.ever("meter") if str(each["id"]) == name]
+    facts.meet("Which entry holds", any(each != meter for each in entries))
+    party = facts.last("edc").get(meter.get("party"), {})
+    if meter["kind"] in _TIES and not party.get("fully_metered", True):
+        facts.doubts.add(("not_fully_metered", name))
+    if any(_identity(each) != _identity(meter) for each in entries):
+        facts.doubts.add(("meter_changed", name))
+    return rounded(exact)
 
 
 def correction_lines(facts, territories, terms, prices):
     lines, pools, as_edc = Counter(), Counter(), Counter()
     corrections = facts.standing(
-        "meter_correction", "meter", lambda e: _admitted(facts, e), lambda e: number(e.get("mwh", 0))
+        "meter_correction", "meter", lambda e: _is_admitted(facts, e), lambda e: number(e.get("mwh", 0))
     )
     for name, mwh in corrections.items():
-        if (meter := facts.last("meter").get(name)) is None:
-            facts.blocks.add(f"correction of unknown meter {name}")
+        if (amount := _amount(facts, name, mwh, terms, prices)) is None:
             continue
-        if not mwh:
-            continue
-        parts = _price_parts(name, meter)
-        facts.gaps.update(f"{key}" for key in parts if any(None in pair for pair in terms[key]))
-        if not parts.keys() <= prices.keys():
-            facts.blocks.add(f"no price for {name}")
-            continue
-        amount = rounded(mwh * sum(sign * prices[key] for key, sign in parts.items()))
-        for (who, role), owed in zip(_sides(meter), (amount, -amount), strict=True):
+        for (who, role), owed in zip(_sides(facts, facts.last("meter")[name]), (amount, -amount), strict=True):
             if role == "pool":
                 pools[who] += owed
             else:
@@ -146,8 +151,13 @@ def correction_lines(facts, territories, terms, prices):
         everyone.update(territory)
     _allocate(facts, lines, "all_lses", pools["all_lses"], everyone)
     for name, edc in edcs.items():
-        others = {c["lse"] for c in facts.ever("contract") if c["edc"] == name} - {name}
-        if edc.get("allocate_to_lses") and others <= set(edc.get("concurring_lses", ())):
+        if not edc.get("allocate_to_lses"):
+            continue
+        others = {contract["lse"] for contract in facts.ever("contract") if contract["edc"] == name} - {name}
+        if others <= set(edc.get("concurring_lses", ())):
+            facts.meet("an EDC pass through", as_edc[name])
             lines[name, _ALLOCATION, "pass_through_reversal"] -= as_edc[name]
             _allocate(facts, lines, f"pass_through:{name}", as_edc[name], loads[name])
+        else:
+            facts.meet("Who has to concur", as_edc[name])
     return lines

@@ -5,6 +5,7 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 EASTERN = ZoneInfo("America/New_York")
+INTERVAL = timedelta(minutes=5)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 
@@ -32,12 +33,26 @@ def first_of(month, later=0):
     return date(index // 12, index % 12 + 1, 1)
 
 
-def correction_due(month):
-    """Memorial Day is the only federal holiday that can be a month's last weekday."""
+def _is_holiday(day, version):
+    """Only the holidays that can fall at a month's end."""
+    memorial_day = day.month == 5 and day.weekday() == 0 and day.day >= 25
+    thanksgiving = day.month == 11 and day.weekday() == 3 and 22 <= day.day <= 28
+    friday_after = day.month == 11 and day.weekday() == 4 and 23 <= day.day <= 29
+    return memorial_day or thanksgiving or (friday_after and version >= 2)
+
+
+def correction_due(month, version=1, holidays=()):
     day = first_of(month, 2) - DAY
-    while day.weekday() > 4 or (day.month == 5 and day.weekday() == 0 and day.day > 24):
+    while day.weekday() > 4 or _is_holiday(day, version) or day in holidays:
         day -= DAY
     return day
+
+
+def is_possible(correction):
+    """Nothing is submitted, discovered or ended before its month, nor discovered after it was submitted."""
+    first, submitted = first_of(correction["month"]), day_of(instant(correction["submitted_at"]))
+    claim = {name: date.fromisoformat(day) for name, day in correction.get("claim", {}).items()}
+    return min([submitted, *claim.values()]) >= first and claim.get("discovered_on", submitted) <= submitted
 
 
 def claim_holds(claim, month, fiscal_year_start):

@@ -2,84 +2,107 @@
 
 from collections import defaultdict
 from datetime import date
+from itertools import combinations
 
-from tests.support.reference import dates
-from tests.support.reference.numbers import number
+from tests.support.reference import dates, series
 
-_HOURLY = {
-    "meter_reading": ("meter", "mwh", 6),
-    "bus_energy": ("pnode", "mwh", 6),
-    "load_schedule": ("contract", "mwh", 6),
-    "loss_factor": ("edc", "factor", 12),
-    "load_reconciliation": ("contract", "kwh", 6),
-    "billing_rate": (None, "rate", 12),
-    "lmp": ("pnode", "total", 6),
+VERSIONS = (1, 2)
+LATEST = VERSIONS[-1]
+SERVICES_OF_VERSION_1 = (
+    "loss_credit",
+    "regulation",
+    "day_ahead_scheduling_reserve",
+    "condensing",
+    "synchronized_reserve",
+    "operating_reserve",
+    "reactive",
+)
+_REGISTRY = ("participant", "edc", "pnode", "meter", "contract", "reconciliation_item")
+_TYPES_SINCE_VERSION_2 = (
+    "ehv_losses",
+    "lmp_5min",
+    "meter_reading_5min",
+    "reconciliation_item",
+    "check_reading",
+    "adjusted_rate",
+    "market_figure",
+)
+_FIELDS_SINCE_VERSION_2 = {
+    "load_schedule": ("submitted_at", "agreed"),
+    "pnode": ("nodes",),
+    "contract": ("pricing_point",),
+    "billing_rate": ("month",),
 }
-_REGISTRY = ("participant", "edc", "pnode", "meter", "contract")
+_ADJUSTABLE = ("meter_reading", "meter_reading_5min", "load_schedule")
 
 
-def _item(value, position):
-    return value[position] if isinstance(value, list) else value
-
-
-def _price(event, position):
-    parts = {name: _item(event.get(name), position) for name in ("energy", "congestion", "loss")}
-    price = {name: number(part) for name, part in parts.items() if part is not None}
-    price["total"] = number(_item(event["total"], position))
-    if "congestion" in price and "loss" in price:
-        price.setdefault("energy", price["total"] - price["congestion"] - price["loss"])
-    return price
-
-
-def _hourly_values(event):
-    _, field, places = _HOURLY[event["type"]]
-    values = event.get(field, 0)
-    if "day" in event:
-        day = date.fromisoformat(event["day"])
-        hours = dates.hours_between(day, day + dates.DAY)
-    else:
-        count = len(values) if isinstance(values, list) else 1
-        hours = [dates.instant(event["start"]) + n * dates.HOUR for n in range(count)]
-    for position, hour in enumerate(hours):
-        if _item(values, position) is None:
+def read_by_version_1(events):
+    """Without the records that version 1 rejects, and without the fields that it ignores."""
+    for event in events:
+        if event["type"] in _TYPES_SINCE_VERSION_2:
             continue
-        if event.get("withdrawn"):
-            yield hour, None
-        elif event["type"] == "lmp":
-            yield hour, _price(event, position)
-        else:
-            yield hour, number(_item(values, position), places)
+        if event["type"] == "billing_rate":
+            has_hours = "start" in event or "day" in event
+            if not has_hours or event["service"] not in SERVICES_OF_VERSION_1:
+                continue
+        ignored = _FIELDS_SINCE_VERSION_2.get(event["type"], ())
+        yield {field: value for field, value in event.items() if field not in ignored}
 
 
 class Facts:
-    """One month's standing facts, and the causes found so far for blocking its close."""
+    """One month's standing facts, the causes found so far for blocking its close, and the choices that it has met."""
 
-    def __init__(self, events, month):
-        self.month = month
-        self.first_day, after = dates.first_of(month), dates.first_of(month, 1)
-        self.hours = dates.hours_between(self.first_day, after)
+    def __init__(self, events, month, version=LATEST, holidays=()):
+        self.month, self.version = month, version
+        self.holidays = {date.fromisoformat(str(day)) for day in holidays}
+        self.hours = dates.hours_between(dates.first_of(month), dates.first_of(month, 1))
         self.days = sorted({dates.day_of(hour) for hour in self.hours})
-        self.blocks, self.gaps = set(), set()
+        self.blocks, self.gaps, self.choices = set(), set(), set()
+        # Warnings that come up while amounts are worked out, as (code, subject).
+        self.doubts = set()
         self._events = defaultdict(list)
-        for event in events:
+        for event in read_by_version_1(events) if version == 1 else events:
             self._events[event["type"]].append(event)
-        self._registry = {kind: self._entries(kind) for kind in _REGISTRY}
+        self._standing_entries = {kind: self._entries(kind) for kind in _REGISTRY}
+        self._registry = {kind: self._entries_by_day(kind) for kind in _REGISTRY}
+        self._last = {kind: self._last_entries(kind) for kind in _REGISTRY}
         self._accounted = self.standing("day_accounted", "day", lambda event: event["day"].startswith(month))
-        self.hourly = {kind: self._hourly(kind) for kind in _HOURLY}
+        self.series = {kind: self._series(kind) for kind in series.SERIES}
+
+    def meet(self, choice, condition=True):
+        """Records that the month depends on a row of docs/choices.md. `choice` is a piece of the row's first cell."""
+        if condition:
+            self.choices.add(choice)
+
+    def _conflict(self, what):
+        self.meet("What is a conflict?")
+        self.blocks.add(f"conflict: {what}")
 
     def _winner(self, versions, what):
-        """`versions` holds (revision, value); a withdrawal's value is None."""
+        """`versions` holds (revision, value). A withdrawal's value is None."""
         top = max(revision for revision, _ in versions)
         values = [value for revision, value in versions if revision == top]
-        if any(value != values[0] for value in values):
-            self.blocks.add(f"conflict: {what}")
-        return values[0]
+        if what[0] not in series.PRICES:
+            if any(value != values[0] for value in values):
+                self._conflict(what)
+            return values[0]
+        if not all(series.prices_agree(one, other) for one, other in combinations(values, 2)):
+            self._conflict(what)
+        if None in values:
+            return None
+        self.meet("two LMPs conflict", any(value.keys() != values[0].keys() for value in values))
+        return series.fullest_price(values)
 
     def standing(self, kind, key, admitted, value=None):
+        """For events that are one fact each. `key` is a field's name or a function, and `value` a function."""
         versions = defaultdict(list)
         for event in filter(admitted, self._events[kind]):
-            body = {k: v for k, v in event.items() if k not in ("revision", "withdrawn")}
-            said = None if event.get("withdrawn") else value(event) if value else body
+            if event.get("withdrawn"):
+                said = None
+            elif value:
+                said = value(event)
+            else:
+                said = {field: each for field, each in event.items() if field not in ("revision", "withdrawn")}
             name = key(event) if callable(key) else str(event[key])
             versions[name].append((event.get("revision", 1), said))
         winners = {name: self._winner(each, (kind, name)) for name, each in versions.items()}
@@ -87,61 +110,118 @@ class Facts:
 
     def _entries(self, kind):
         entries = self.standing(kind, lambda e: (str(e["id"]), e.get("from", "")), lambda e: True)
+        withdrawn = {str(event["id"]) for event in self._events[kind] if event.get("withdrawn")}
+        self.meet("a withdrawn registry entry", any(name in withdrawn for name, _ in entries))
+        return sorted(entries.items(), key=lambda item: item[0])
+
+    def _entries_by_day(self, kind):
         by_day = {day: {} for day in self.days}
         for day, in_force in by_day.items():
-            for (name, start), entry in sorted(entries.items(), key=lambda item: item[0]):
+            for (name, start), entry in self._standing_entries[kind]:
                 if start <= day.isoformat():
                     in_force[name] = entry
                     if entry.get("until", "9999") < day.isoformat():
                         del in_force[name]
         return by_day
 
+    def _last_entries(self, kind):
+        return {name: entry for day in self.days for name, entry in self._registry[kind][day].items()}
+
     def on(self, kind, hour):
         return self._registry[kind][dates.day_of(hour)]
 
     def last(self, kind):
-        return {name: e for day in self.days for name, e in self._registry[kind][day].items()}
+        return self._last[kind]
+
+    def nearest(self, kind, hour):
+        """Each id's entry on the day, or else its last one before, or else its first one after."""
+        day, entries = dates.day_of(hour).isoformat(), {}
+        for (name, start), entry in self._standing_entries[kind]:
+            if name not in entries or start <= day:
+                entries[name] = entry
+        return entries
 
     def ever(self, kind):
         return [entry for day in self.days for entry in self._registry[kind][day].values()]
 
-    def _admitted(self, event, hour, lowest):
+    def _reconciliation_is_admitted(self, event):
+        submitted = dates.day_of(dates.instant(event["submitted_at"]))
+        due = dates.first_of(self.month, 3) - dates.DAY
+        self.meet("two-month deadline move", due.weekday() > 4 and submitted == due + dates.DAY)
+        if self.version >= 2 and submitted < self.days[0]:
+            return False
+        return submitted <= due
+
+    def _adjustment_is_admitted(self, event, moment):
+        accounted = self._accounted.get(dates.day_of(moment).isoformat())
+        self.meet("with no `submitted_at` late", accounted and "submitted_at" not in event)
+        if "submitted_at" not in event:
+            return event.get("agreed", True)
+        submitted = dates.instant(event["submitted_at"])
+        # A schedule may be sent ahead, and a reading cannot.
+        if self.version >= 2 and event["type"] != "load_schedule" and submitted < self.hours[0]:
+            return False
+        late = accounted and submitted > dates.instant(accounted["at"])
+        self.meet("a refused hourly adjustment", late)
+        return event.get("agreed", True) and not late
+
+    def _is_admitted(self, event, moment, lowest_revision):
         if event["type"] == "load_reconciliation":
-            due = dates.midnight(dates.first_of(self.month, 3))
-            return dates.instant(event["submitted_at"]) < due
-        if event["type"] != "meter_reading" or event.get("revision", 1) == lowest:
-            return True
-        accounted = self._accounted.get(dates.day_of(hour).isoformat())
-        if accounted and "submitted_at" in event:
-            late = dates.instant(event["submitted_at"]) > dates.instant(accounted["at"])
-            return event.get("agreed", True) and not late
-        return event.get("agreed", True)
+            return self._reconciliation_is_admitted(event)
+        if event["type"] in _ADJUSTABLE and event.get("revision", 1) > lowest_revision:
+            return self._adjustment_is_admitted(event, moment)
+        return True
 
-    def _hourly(self, kind):
-        field = _HOURLY[kind][0]
-        said = defaultdict(list)
+    def _series(self, kind):
+        """Subject -> the start of an hour or interval -> the value that stands."""
+        said, end = defaultdict(list), self.hours[-1] + dates.HOUR
         for event in self._events[kind]:
-            name = str(event[field]) if field else (event["service"], event["area"])
-            for hour, value in _hourly_values(event):
-                if self.hours[0] <= hour <= self.hours[-1]:
-                    said[name, hour].append((event, value))
-        series = defaultdict(dict)
-        for (name, hour), each in said.items():
-            lowest = min(event.get("revision", 1) for event, _ in each)
-            versions = [(e.get("revision", 1), v) for e, v in each if self._admitted(e, hour, lowest)]
-            if kind == "lmp" and not self._prices_something(name, hour):
+            self.meet("How many decimals", series.has_extra_decimals(event))
+            name = series.subject_of(event)
+            for moment, value in series.values_of(event):
+                if self.hours[0] <= moment < end:
+                    said[name, moment].append((event, value))
+        standing = defaultdict(dict)
+        priced = {day: self._lmp_sources(day) for day in self.days}
+        for (name, moment), each in said.items():
+            if kind in series.PRICES and name not in priced[dates.day_of(moment)]:
                 continue
+            lowest = min(event.get("revision", 1) for event, _ in each)
+            versions = [(e.get("revision", 1), value) for e, value in each if self._is_admitted(e, moment, lowest)]
             if versions and (value := self._winner(versions, (kind, name))) is not None:
-                series[name][hour] = value
-        return dict(series)
+                standing[name][moment] = value
+        return dict(standing)
 
-    def _prices_something(self, name, hour):
-        nodes = self.on("pnode", hour)
-        return any(str(node.get("priced_at", own)) == name for own, node in nodes.items())
+    def _lmp_sources(self, day):
+        return {str(node.get("priced_at", name)) for name, node in self._registry["pnode"][day].items()}
 
     def value(self, kind, name, hour):
-        return self.hourly[kind].get(name, {}).get(hour)
+        return self.series[kind].get(name, {}).get(hour)
+
+    def twelve(self, kind, name, hour):
+        """An hour's five-minute values, or None unless it has them all."""
+        if name not in self.series[kind]:
+            return None
+        values = [self.value(kind, name, hour + n * dates.INTERVAL) for n in range(12)]
+        return None if None in values else values
+
+    def reading(self, meter, hour):
+        if powers := self.twelve("meter_reading_5min", meter, hour):
+            return sum(powers) / 12
+        return self.value("meter_reading", meter, hour)
+
+    def _lmp_source(self, pnode, hour):
+        return str(self.on("pnode", hour).get(pnode, {}).get("priced_at", pnode))
+
+    def interval_lmps(self, pnode, hour):
+        return self.twelve("lmp_5min", self._lmp_source(pnode, hour), hour)
 
     def lmp(self, pnode, hour, part="total"):
-        source = self.on("pnode", hour).get(pnode, {}).get("priced_at", pnode)
-        return (self.value("lmp", str(source), hour) or {}).get(part)
+        if price := self.value("lmp", self._lmp_source(pnode, hour), hour):
+            if part == "energy" and len(price) == 4:
+                self.meet("components add up", price["total"] != price["energy"] + price["congestion"] + price["loss"])
+            return price.get(part)
+        intervals = self.interval_lmps(pnode, hour)
+        if intervals and all(part in price for price in intervals):
+            return sum(price[part] for price in intervals) / 12
+        return None

@@ -1,33 +1,62 @@
-"""Residual and zone prices, and the eleven reconciliation items."""
+"""Residual and zone prices, and the reconciliation items."""
 
 from collections import Counter, defaultdict
 
 from tests.support.reference.numbers import average, number, rounded
 
 _COMPONENTS = {"recon_energy": "energy", "recon_congestion": "congestion", "recon_losses": "loss"}
+# In the form of `reconciliation_item` events. Version 1 has no rate for the last six.
+_ITEMS = {
+    "loss_credit": {"sign": -1},
+    "regulation": {},
+    "day_ahead_scheduling_reserve": {},
+    "condensing": {},
+    "synchronized_reserve": {"area": "reserve_zone"},
+    "operating_reserve": {"area": "rto_and_region"},
+    "reactive": {"area": "zone"},
+    "secondary_reserve": {"area": "reserve_zone"},
+    "non_synchronized_reserve": {"area": "reserve_zone"},
+    "inadvertent": {},
+    "schedule_9_1": {"with_losses": True},
+    "schedule_9_3": {"with_losses": True},
+    "schedule_1a": {"area": "zone", "with_losses": True},
+}
 
 
-def _nodes(contract):
-    return {str(node): number(share, 12) for node, share in contract["nodes"].items()}
+def bus_shares(facts, contract, hour):
+    """A nodal contract's share of each bus. An aggregate's share is spread over its buses."""
+    shares = Counter()
+    for node, share in contract["nodes"].items():
+        entry = facts.on("pnode", hour).get(str(node), {})
+        factors = entry.get("nodes") if entry.get("kind") == "aggregate" else None
+        for bus, factor in (factors or {node: 1}).items():
+            shares[str(bus)] += number(share, 12) * number(factor, 12)
+    return shares
 
 
-def _residual(territory, deltas):
+def residual_load(facts, territory, deltas):
     load = dict(territory.bus_load)
     for name, contract in territory.contracts.items():
         if contract.get("pricing") == "nodal":
             placed = territory.contract_load.get(name, 0) + deltas.get(name, 0)
-            for node, share in _nodes(contract).items():
-                if node in load:
-                    load[node] -= placed * share
+            for bus, share in bus_shares(facts, contract, territory.hour).items():
+                if bus in load:
+                    load[bus] -= placed * share
     return load
 
 
 def _mean(facts, weights, hour, part):
-    """A bus with no total LMP is out of both sums; a missing component leaves no price."""
+    """A bus with no total LMP is out of both sums. A missing component leaves no price."""
     pairs = [
         (weight, facts.lmp(bus, hour, part)) for bus, weight in weights.items() if facts.lmp(bus, hour) is not None
     ]
-    return None if not pairs or any(price is None for _, price in pairs) else average(pairs)
+    if not pairs:
+        return None
+    if any(price is None for _, price in pairs):
+        facts.meet("An LMP component")
+        return None
+    facts.meet("residual or zone weights add up to zero", not sum(weight for weight, _ in pairs))
+    return average(pairs)
 
 
 def _priced(facts, territory, zone_load, deltas, name, part):
@@ -37,40 +66,49 @@ def _priced(facts, territory, zone_load, deltas, name, part):
     if pricing != "residual":
         if not delta:
             return 0
-        weights = _nodes(contract) if pricing == "nodal" else zone_load
-        if pricing == "nodal" and any(facts.lmp(node, hour) is None for node in weights):
-            return None
+        weights = bus_shares(facts, contract, hour) if pricing == "nodal" else zone_load
+        if pricing == "nodal":
+            facts.meet("nodal pricing starts on a day", not contract.get("from", "06-01").endswith("06-01"))
+            if any(facts.lmp(bus, hour) is None for bus in weights):
+                return None
         price = _mean(facts, weights, hour, part)
         return None if price is None else delta * price
-    moved = part != "energy" and any(territory.contracts[other].get("pricing") == "nodal" for other in deltas)
-    if not delta and not moved:
+    nodal_load_moved = any(territory.contracts[other].get("pricing") == "nodal" for other in deltas)
+    facts.meet("residual energy component revised", nodal_load_moved and part == "energy")
+    is_revised = nodal_load_moved and part != "energy"
+    if not delta and not is_revised:
         return 0
-    original = _mean(facts, _residual(territory, {}), hour, part)
-    revised = _mean(facts, _residual(territory, deltas), hour, part) if moved else original
+    facts.meet("not fully metered have a residual", not territory.entry.get("fully_metered", True))
+    original = _mean(facts, residual_load(facts, territory, {}), hour, part)
     if original is None:
         return None
+    revised = _mean(facts, residual_load(facts, territory, deltas), hour, part) if is_revised else original
     return delta * revised + territory.contract_load.get(name, 0) * (revised - original)
 
 
+def _areas(item, edc):
+    return {
+        "rto": {"RTO"},
+        "zone": {edc["zone"]},
+        "reserve_zone": {edc.get("reserve_zone", "RTO")},
+        "region": {edc.get("region")},
+        "rto_and_region": {"RTO", edc.get("region")},
+    }[item.get("area", "rto")]
+
+
 def _rated(facts, territory):
-    """Line item -> the hour's rate."""
-    edc = territory.entry
-    areas = {
-        "loss_credit": ["RTO"],
-        "regulation": ["RTO"],
-        "day_ahead_scheduling_reserve": ["RTO"],
-        "condensing": ["RTO"],
-        "synchronized_reserve": [edc.get("reserve_zone", "RTO")],
-        "operating_reserve": {"RTO", edc.get("region")},
-        "reactive": [edc["zone"]],
-    }
-    published = facts.hourly["billing_rate"]
-    for service, names in areas.items():
-        rates = [published[service, a].get(territory.hour) for a in names if (service, a) in published]
+    """Each rate-based line item, with the hour's amount for one reconciled MWh with losses."""
+    published, hour = facts.series["billing_rate"], territory.hour
+    items = facts.nearest("reconciliation_item", hour) | _ITEMS | facts.on("reconciliation_item", hour)
+    for service, item in items.items():
+        areas = [area for area in _areas(item, territory.entry) if (service, area) in published]
+        rates = [published[service, area].get(hour) for area in areas]
+        facts.meet("no rate all month", not rates)
         if None in rates:
+            facts.meet("A rate")
             facts.gaps.add(f"rate of {service}")
-        known = sum(rate for rate in rates if rate is not None)
-        yield f"recon_{service}", -known if service == "loss_credit" else known
+        per_mwh = item.get("sign", 1) * sum(rate for rate in rates if rate is not None)
+        yield f"recon_{service}", per_mwh * (1 if item.get("with_losses") else territory.de_rating)
 
 
 def reconciliation_lines(facts, territories, psi_rate):
@@ -80,10 +118,13 @@ def reconciliation_lines(facts, territories, psi_rate):
     sums = Counter()
     for each in territories:
         kwh = {name: facts.value("load_reconciliation", name, each.hour) for name in each.contracts}
-        if each.kept is None or not any(kwh.values()):
+        if each.de_rating is None or not any(kwh.values()):
             continue
-        deltas = {name: value / 1000 * each.kept for name, value in kwh.items() if value}
+        facts.meet("reconciled kWh de-rated", each.de_rating != 1)
+        facts.meet("Which month's Schedule 9 rates", psi_rate)
+        deltas = {name: value / 1000 * each.de_rating for name, value in kwh.items() if value}
         zone_load = zone_loads[each.entry["zone"], each.hour]
+        rated = [("recon_psi", psi_rate), *_rated(facts, each)]
         for name, contract in each.contracts.items():
             owner = (each.edc, contract["lse"], name)
             for item, part in _COMPONENTS.items():
@@ -93,11 +134,12 @@ def reconciliation_lines(facts, territories, psi_rate):
                 else:
                     sums[owner, item] += amount
             if name in deltas:
-                sums[owner, "recon_psi"] += kwh[name] / 1000 * psi_rate
-                for item, rate in _rated(facts, each):
-                    sums[owner, item] += deltas[name] * rate
+                facts.meet("a contract that changes hands", contract["lse"] != facts.last("contract")[name]["lse"])
+                for item, per_mwh in rated:
+                    sums[owner, item] += kwh[name] / 1000 * per_mwh
     lines = Counter()
     for ((edc, lse, name), item), amount in sums.items():
+        facts.meet("the other side of a reconciliation", rounded(amount))
         lines[lse, item, name] += rounded(amount)
         lines[edc, item, "remainder"] -= rounded(amount)
     return lines

@@ -29,6 +29,7 @@ def schedule_9(facts):
         return lines, rate
     if facts.month < "2022-01":
         facts.blocks.add("a cost before the formula rate")
+    facts.meet("Do all unknown ids block", usage.keys() - facts.last("participant").keys())
     cost = costs[facts.month]
     shares = {item: Fraction(share) for item, (share, _) in _COMPONENTS.items()}
     if facts.month < "2023-02":
@@ -41,8 +42,12 @@ def schedule_9(facts):
         parts = shared(amount, weights)
         if parts is None:
             if amount:
+                facts.meet("nobody uses a component")
                 facts.blocks.add(f"no usage of {item}")
             continue
+        equals = {(weights[name], part) for name, part in parts.items()}
+        facts.meet("a left-over cent", len(equals) > len(dict(equals)))
+        facts.meet("a rounded rate", amount)
         lines.update({(name, item, ""): part for name, part in parts.items()})
         if item in ("psi_2a", "psi_2d"):
             rate += cost * shares[item] / sum(weights.values())
