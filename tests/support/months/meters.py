@@ -17,10 +17,19 @@ def add_to(draft):
     draft.prices("NY", five_minute_percent=60)
     for number, kind in enumerate(_IN_LOAD + _TRANSFERS + _IN_LOAD):
         _add_meter(draft, f"M{number}", kind)
-    if draft.chance(20):
+    if draft.chance(25):
         draft.register("pnode", "UNPRICED", kind="interface")
-        draft.register("meter", "IDLE", kind="dynamic_import", party="GEN", interface="UNPRICED")
-        draft.add("meter_correction", meter="IDLE", month=draft.month, mwh=0, submitted_at=draft.hours[-1].isoformat())
+        _add_idle_import(draft, "IDLE", "UNPRICED", corrected_by=0)
+    if draft.chance(25):
+        _add_idle_import(draft, "STOPPED", "NY", corrected_by=draft.number("mwh"))
+
+
+def _add_idle_import(draft, name, interface, corrected_by):
+    """Its readings are all zero, and so give no weighted average."""
+    draft.register("meter", name, kind="dynamic_import", party="GEN", interface=interface)
+    draft.add("meter_reading", meter=name, start=draft.hours[0].isoformat(), mwh=[0] * len(draft.hours))
+    submitted_at = draft.accounted_at.isoformat()
+    draft.add("meter_correction", meter=name, month=draft.month, mwh=corrected_by, submitted_at=submitted_at)
 
 
 def _add_meter(draft, name, kind):
