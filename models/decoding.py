@@ -48,7 +48,8 @@ def decode_records(
 
     Pass `buffer` if the records already lie in one. Only those that the scanner leaves are then taken from `records`.
     """
-    buffer = buffer or RecordBuffer.of_records(records)
+    if buffer is None:
+        buffer = RecordBuffer.of_records(records)
     blocks, left = _scan(buffer, _FEEDS_ON_TOPIC[topics], sources, offsets, takes_frames=True)
     pending = [(index, records[index], _TOPICS[topics[index]]) for index in left]
     size = len(buffer.text) + sum(len(record or b"") for _, record, _ in pending)

@@ -5,6 +5,7 @@ large, as each costs a Kafka message and a table entry.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
 
@@ -22,7 +23,7 @@ _POOL = ThreadPoolExecutor(_DECODING_AT_ONCE, "decode")
 
 class Gathering:
     def __init__(self) -> None:
-        self._decoding: deque[tuple[list[Message], Future[Decoded]]] = deque()
+        self._decoding: deque[tuple[Sequence[Message], Future[Decoded]]] = deque()
         self._blocks: dict[tuple[date, Feed], list[Block]] = {}
         self._rejects: list[tuple[Message, str]] = []
         self.records = self._bytes = 0

@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from itertools import zip_longest
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from confluent_kafka import Message, TopicPartition
 
@@ -14,8 +15,12 @@ from processors.kafka.clients import KafkaUnavailableError
 from processors.kafka.record_batch import RecordBatch, fetch
 from processors.kafka.topics import Partition, Topics
 
+if TYPE_CHECKING:
+    from processors.kafka.fast_reader import FastReader
+
 Spans = Mapping[Partition, Sequence[tuple[int, int]]]
 _PATIENCE = 90.0
+_WAIT = 0.01
 
 
 class TrimmedError(TrueupError):
@@ -43,7 +48,8 @@ class RangeReader:
     def whole(self, topic: str) -> Iterator[Message]:
         """All that the topic holds now."""
         starts = self._topics.starts([topic])
-        return self.messages({place: [(starts[place], end)] for place, end in self._topics.ends([topic]).items()})
+        ends = self._topics.ends([topic])
+        return self.messages({partition: [(starts[partition], end)] for partition, end in ends.items()})
 
     def messages(self, spans: Spans) -> Iterator[Message]:
         for batch in self.batches(spans):
@@ -51,29 +57,47 @@ class RangeReader:
 
     def batches(self, spans: Spans) -> Iterator[RecordBatch]:
         """The committed records of each span, from its first offset to before its second."""
-        wanted = {place: [span for span in own if span[0] < span[1]] for place, own in spans.items()}
+        return self._batches(spans, None)
+
+    def input_batches(self, spans: Spans) -> Iterator[RecordBatch]:
+        """The same through the fast reader, for records that are decoded in bulk. Messages may lack their headers."""
+        # It loads Numba, which readers of the other topics need not wait for.
+        from processors.kafka.fast_reader import FastReader
+
+        with closing(FastReader(self._consumer, self._topics.settings)) as fast:
+            yield from self._batches(spans, fast)
+
+    def _batches(self, spans: Spans, fast: "FastReader | None") -> Iterator[RecordBatch]:
+        """Each turn reads one span of every partition that has one left."""
+        wanted = {partition: [span for span in listed if span[0] < span[1]] for partition, listed in spans.items()}
         for turn in zip_longest(*wanted.values()):
             try:
-                yield from self._read({place: span for place, span in zip(wanted, turn, strict=True) if span})
+                yield from self._read({each: span for each, span in zip(wanted, turn, strict=True) if span}, fast)
             finally:
+                if fast:
+                    fast.release()
                 self._consumer.unassign()
 
-    def _read(self, spans: dict[Partition, tuple[int, int]]) -> Iterator[RecordBatch]:
+    def _read(self, spans: dict[Partition, tuple[int, int]], fast: "FastReader | None") -> Iterator[RecordBatch]:
         name = self._topics.name
         for topic in {topic for topic, _ in spans} - self._looked_up:
             clients.look_up(self._consumer, name(topic))
             self._looked_up.add(topic)
         self._consumer.assign([TopicPartition(name(topic), p, first) for (topic, p), (first, _) in spans.items()])
-        ends = {place: end for place, (_, end) in spans.items()}
+        ends = {partition: end for partition, (_, end) in spans.items()}
+        if fast:
+            fast.ends = ends
         unread = set(spans)
         progressed = time.monotonic()
         while unread:
             self._check()
-            batch = fetch(self._consumer, self._topics.settings.prefix, 0.01)
+            batch = fast.fetch(_WAIT) if fast else fetch(self._consumer, self._topics.settings.prefix, _WAIT)
             if batch.trimmed:
                 raise TrimmedError(f"records that are needed are no longer in {batch.trimmed}")
-            if done := {place for place in unread if batch.positions.get(place, -1) >= ends[place]}:
+            if done := {partition for partition in unread if batch.positions.get(partition, -1) >= ends[partition]}:
                 unread -= done
+                if fast:
+                    fast.release(done)
                 self._consumer.incremental_unassign([TopicPartition(name(topic), p) for topic, p in done])
             if batch.messages:
                 yield batch.before(ends)

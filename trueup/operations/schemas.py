@@ -7,6 +7,7 @@ import orjson
 from pydantic import BaseModel
 
 from models import limits
+from models.alerts import SuspectMeter, SuspectMeterCleared
 from models.events import INPUT_TOPICS
 from models.outputs import (
     AggregatePrices,
@@ -27,17 +28,20 @@ _SENT: dict[str, tuple[type[BaseModel], ...]] = {
     "closes": (CloseAnswer,),
     "aggregate_prices": (AggregatePrices,),
     "rejects": (Reject,),
+    "alerts": (SuspectMeter, SuspectMeterCleared),
 }
 _DESCRIPTION = (
-    "Values are UTF-8 JSON, one event a record. Producers may use any key, partition, client and compression. "
-    f"An input record has at most {limits.RECORD_BYTES:,} bytes. Read the output topics with read_committed. "
+    "Values are UTF-8 JSON, one event a record, with or without a Schema Registry's frame before it. "
+    "Producers may use any key, partition, client and compression. "
+    f"An input record has at most {limits.RECORD_BYTES:,} bytes, or {limits.FIVE_MINUTE_RECORD_BYTES:,} if it has "
+    "five-minute values. Read the output topics with read_committed. "
     "The prefix `trueup.` is a setting. Rules that tie one field to another are checked by the workers alone."
 )
 
 
 def schema_files() -> dict[str, bytes]:
     """By file name."""
-    models = [model for own in (_RECEIVED | _SENT).values() for model in own]
+    models = [model for listed in (_RECEIVED | _SENT).values() for model in listed]
     documents = {
         f"{_type_of(model)}.json": {"$schema": "http://json-schema.org/draft-07/schema#", **_schema(model)}
         for model in models
@@ -86,9 +90,9 @@ def _asyncapi(models: list[type[BaseModel]]) -> dict[str, Any]:
         "channels": {
             topic: {
                 "address": f"trueup.{topic}",
-                "messages": {_type_of(model): {"$ref": f"#/components/messages/{_type_of(model)}"} for model in own},
+                "messages": {_type_of(model): {"$ref": f"#/components/messages/{_type_of(model)}"} for model in listed},
             }
-            for topic, own in (_RECEIVED | _SENT).items()
+            for topic, listed in (_RECEIVED | _SENT).items()
         },
         "operations": {
             f"{action}_{topic}": {"action": action, "channel": {"$ref": f"#/channels/{topic}"}}
