@@ -1,6 +1,5 @@
 """The hourly prices of one territory's contracts: at published nodes, at its residual aggregate or at its zone."""
 
-from collections.abc import Hashable
 from decimal import Decimal
 from functools import cached_property
 
@@ -12,7 +11,7 @@ from models.units import PRICE_PLACES, RATE_PLACES
 from settlement.arrays.layout import SHARE_PLACES
 from settlement.arrays.residual_load import AggregatePrice, Prices, ResidualLoad
 from settlement.facts.hourly_facts import Series
-from settlement.facts.operating_day import CONGESTION, LOSS, OperatingDay
+from settlement.facts.operating_day import CONGESTION, LOSS, TOTAL, OperatingDay
 from settlement.reconciliation.pricing_points import pricing_nodes
 
 
@@ -43,8 +42,14 @@ class PublishedPrices:
         hours = zip(totals.tolist(), complete.tolist(), strict=True)
         return [total / unit if is_known else None for total, is_known in hours]
 
+    @cached_property
+    def at_aggregates(self) -> bool:
+        """Whether anything is published at all for a pricing point that is not a nodal contract's bus."""
+        layout = self.day.layout
+        return Feed.ADJUSTED_RATE in self.day.blocks or bool(self._lmps[TOTAL].present[layout.aggregate_rows].any())
+
     def has_lmp(self, node: str) -> Mask:
-        present: Mask = self._lmps[0].present[self._rows[node]]
+        present: Mask = self._lmps[TOTAL].present[self._rows[node]]
         return present
 
     def has_adjusted_rate(self, node: str) -> Mask:
@@ -63,12 +68,12 @@ class ContractPrices:
     def __init__(self, published: PublishedPrices, residual: ResidualLoad, zone: AggregatePrice) -> None:
         self.published, self.residual, self._zone = published, residual, zone
         self._contracts = residual.load.territory.contracts
-        self.nodes = [pricing_nodes(published.day, contract) for contract in self._contracts]
-
-    def pricing_point(self, contract: int) -> Hashable:
-        """Equal for contracts that have the same prices."""
-        nodes = self.nodes[contract]
-        return self._contracts[contract].pricing, None if nodes is None else tuple(nodes.items())
+        # Contracts that are priced alike are looked at once: a territory has hundreds at its residual aggregate.
+        self.nodes: list[dict[str, Decimal] | None] = [None] * len(self._contracts)
+        for rows in residual.load.territory.priced_alike:
+            if (nodes := pricing_nodes(published.day, self._contracts[rows[0]])) is not None:
+                for row in rows.tolist():
+                    self.nodes[row] = nodes
 
     def original(self, contract: int, component: int) -> Prices:
         """Before reconciliation."""

@@ -20,7 +20,7 @@ from settlement.arrays import doubts
 from settlement.arrays.contract_prices import ContractPrices, PublishedPrices
 from settlement.arrays.exact_sums import sum_products
 from settlement.arrays.layout import Territory
-from settlement.arrays.reconciliation import TerritoryReconciliation
+from settlement.arrays.reconciliation import DayRates, TerritoryReconciliation
 from settlement.arrays.residual_load import AggregatePrice, ResidualLoad, aggregates
 from settlement.arrays.territory_load import TerritoryLoad, territory_loads
 from settlement.arrays.weighted_sums import WeightedSums, lmp_range, partial_prices, weighted_sums
@@ -114,19 +114,19 @@ class DaySummary(msgspec.Struct, frozen=True, gc=False):
 def summarise(day: OperatingDay) -> DaySummary:
     book = day.rules.book
     residuals, zones = aggregates(territory_loads(day))
-    published, items = PublishedPrices(day), rate_items(day.registry, day.day)
+    published, rates, items = PublishedPrices(day), DayRates(day), rate_items(day.registry, day.day)
     found = [*irregularities(day), *partial_prices(day)]
     territories = []
     for residual in residuals:
         load, edc = residual.load, residual.load.territory.edc
         prices = ContractPrices(published, residual, zones[str(edc.zone)])
-        reconciliation = TerritoryReconciliation(day, prices, list(items.values()))
+        reconciliation = TerritoryReconciliation(prices, rates, list(items.values()))
         territories.append(_territory_day(prices, reconciliation))
         plain = residual.original.is_plain_average | residual.revised.is_plain_average
         found += [*load.gaps(), *reconciliation.gaps, *marks("plain_residual_price", [edc.id], plain)]
         if book.warns_of_doubtful_input:
             found += doubts.load_doubts(load)
-        if book.has_member_view and not book.member_view:
+        if book.has_member_view and not book.member_view and published.at_aggregates:
             found += doubts.published_differences(prices)
     for name, zone in zones.items():
         found += marks("plain_zone_price", [name], zone.is_plain_average)
@@ -138,14 +138,13 @@ def summarise(day: OperatingDay) -> DaySummary:
     if book.warns_of_doubtful_input:
         areas = region.buses or day.registry.downloaded_buses.keys() & day.registry.load_buses.keys()
         found += [*doubts.rate_doubts(day, items), *doubts.price_sources(day, list(areas))]
-    rates = day.facts(Feed.BILLING_RATE)
     return DaySummary(
         day.day,
         territories,
         region,
         downloaded=_priced_load(downloaded) if downloaded else None,
         sums={kind: weighted_sums(day, kind) for kind in AVERAGE_NODE},
-        rates=sorted(name for name, hours in zip(rates.ids.to_pylist(), rates.present, strict=False) if hours.any()),
+        rates=rates.given,
         marks=sorted(found, key=lambda mark: (mark.code, mark.subject, mark.hours, mark.mwh)),
         prices=list(_hourly_prices(day, residuals, zones)),
         documents=day.documents,
@@ -221,14 +220,17 @@ def _stored(quotient: Decimal) -> Decimal:
 def _hourly_prices(
     day: OperatingDay, residuals: list[ResidualLoad], zones: dict[str, AggregatePrice]
 ) -> Iterator[HourlyPrices]:
+    # A zone of one EDC with no nodal load has the very series of its residual aggregate.
+    already_printed: dict[int, list[str | None]] = {}
+
+    def texts(hourly: Sequence[Decimal | None]) -> list[str | None]:
+        if id(hourly) not in already_printed:
+            already_printed[id(hourly)] = money.texts(hourly, PRICE_PLACES)
+        return already_printed[id(hourly)]
+
     def printed(kind: str, name: str, aggregate: AggregatePrice, **more: list[Decimal | None]) -> HourlyPrices:
-        series: dict[str, Sequence[Decimal | None]] = {
-            "mwh": aggregate.mwh,
-            **dict(zip(COMPONENTS, aggregate.prices, strict=True)),
-            **more,
-        }
-        texts = {key: money.texts(hourly, PRICE_PLACES) for key, hourly in series.items()}
-        return HourlyPrices(kind, name, hour_text(day.hours.start), texts)
+        series = {"mwh": aggregate.mwh, **dict(zip(COMPONENTS, aggregate.prices, strict=True)), **more}
+        return HourlyPrices(kind, name, hour_text(day.hours.start), {key: texts(each) for key, each in series.items()})
 
     for residual in residuals:
         if residual.load.priced.any():

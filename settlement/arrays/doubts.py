@@ -67,14 +67,12 @@ def rate_doubts(day: OperatingDay, items: dict[str, RateItem]) -> Iterator[HourM
 
 def published_differences(prices: ContractPrices) -> Iterator[HourMark]:
     """In a whole market's close: where the published price of an aggregate is not the one that its buses give."""
-    published, seen = prices.published, set()
-    for row, contract in enumerate(prices.residual.load.territory.contracts):
+    published, territory = prices.published, prices.residual.load.territory
+    for row in (int(rows[0]) for rows in territory.priced_alike):
+        contract = territory.contracts[row]
         if contract.pricing != "residual" and not contract.pricing_point:
             continue
         point = published.day.registry.published_point(contract)
-        if (point, prices.pricing_point(row)) in seen:
-            continue
-        seen.add((point, prices.pricing_point(row)))
         if published.has_lmp(point).any():
             theirs = published.price({point: Decimal(1)}, TOTAL)
             yield from marks("lmp_differs", [point], _apart(prices.original(row, TOTAL), theirs, _LMP_ROUNDING))

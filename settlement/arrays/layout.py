@@ -1,6 +1,6 @@
 """A day's registry, arranged so that the hourly rules can work on whole arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -40,6 +40,8 @@ class Territory:
     buses: list[str]
     contracts: list[Contract] = field(default_factory=list)
     placements: list[Placement] = field(default_factory=list)
+    # Its contracts' rows, in groups that have the same pricing and the same pricing point.
+    priced_alike: list[Ints] = field(default_factory=list)
     # The meters around it, as rows of the layout's meters, and +1 or −1 for each.
     meter_rows: Ints = field(default_factory=_no_rows)
     meter_signs: Ints = field(default_factory=_no_rows)
@@ -90,6 +92,7 @@ class Layout:
         self.contract_nodes = Ids(at_contracts, self._nodes)
         self.contract_node_prices = self.prices_at(at_contracts)
         self.contract_node_rows = _rows(at_contracts)
+        self.aggregate_rows = [self.contract_node_rows[point] for point in _published_points(registry)]
 
     def prices_at(self, pnodes: Iterable[str]) -> Ids:
         return Ids(map(self._registry.lmp_node, pnodes), self._nodes)
@@ -115,14 +118,14 @@ def _rows(names: Iterable[str]) -> dict[str, int]:
     return {name: row for row, name in enumerate(names)}
 
 
+def _published_points(registry: RegistryView) -> set[str]:
+    contracts = registry.contracts.values()
+    return {registry.published_point(each) for each in contracts if each.pricing != "nodal" or each.pricing_point}
+
+
 def _contract_nodes(registry: RegistryView) -> list[str]:
-    nodes: set[str] = set()
-    for contract in registry.contracts.values():
-        if contract.pricing == "nodal":
-            nodes.update(registry.bus_shares(contract))
-        if contract.pricing != "nodal" or contract.pricing_point:
-            nodes.add(registry.published_point(contract))
-    return sorted(nodes)
+    nodal = (contract for contract in registry.contracts.values() if contract.pricing == "nodal")
+    return sorted(_published_points(registry).union(*map(registry.bus_shares, nodal)))
 
 
 def _territories(registry: RegistryView, generator_rows: dict[str, int]) -> list[Territory]:
@@ -152,6 +155,7 @@ def _territories(registry: RegistryView, generator_rows: dict[str, int]) -> list
             edc_buses,
             edc_contracts,
             _placements(registry, edc_contracts, edc_buses),
+            _priced_alike(edc_contracts),
             meter_rows,
             meter_signs,
             generators,
@@ -159,6 +163,14 @@ def _territories(registry: RegistryView, generator_rows: dict[str, int]) -> list
         )
         territories.append(territory)
     return territories
+
+
+def _priced_alike(contracts: list[Contract]) -> list[Ints]:
+    groups: dict[Hashable, list[int]] = {}
+    for row, contract in enumerate(contracts):
+        nodes = tuple(sorted((contract.nodes or {}).items())) if contract.pricing == "nodal" else ()
+        groups.setdefault((contract.pricing, contract.pricing_point, nodes), []).append(row)
+    return [np.array(rows) for rows in groups.values()]
 
 
 def _placements(registry: RegistryView, contracts: list[Contract], buses: list[str]) -> list[Placement]:

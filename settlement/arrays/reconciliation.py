@@ -1,12 +1,13 @@
 """What a territory's reconciled load costs on one day, for all its contracts and items at once."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
 from models import money
-from models.blocks import Ints, Mask
+from models.blocks import Feed, Ints, Mask
 from models.money import ZERO
 from models.units import FACTOR_PLACES, KWH_AS_MWH_PLACES, RATE_PLACES
 from settlement.arrays.contract_prices import ContractPrices
@@ -14,7 +15,7 @@ from settlement.arrays.exact_sums import Exact, sum_products
 from settlement.arrays.residual_load import KWH_IN_A_MWH, Prices
 from settlement.arrays.territory_load import WHOLE
 from settlement.facts.operating_day import CONGESTION, ENERGY, LOSS, OperatingDay
-from settlement.findings import HourMark, marks
+from settlement.findings import HourMark, hour_bits, marks
 from settlement.reconciliation.items import RateItem
 
 # The items that are billed at a component of the LMP.
@@ -27,9 +28,29 @@ RATED_PLACES = KWH_AS_MWH_PLACES + FACTOR_PLACES + RATE_PLACES
 DELTA_PLACES = KWH_AS_MWH_PLACES + FACTOR_PLACES
 
 
+class Rate(NamedTuple):
+    # By hour, to RATE_PLACES, and the hours that have one as bits.
+    values: list[int]
+    present: int
+
+
+class DayRates:
+    """A day's billing rates, taken out of their arrays once for all territories."""
+
+    def __init__(self, day: OperatingDay) -> None:
+        facts = day.facts(Feed.BILLING_RATE)
+        [series] = facts.parts_of_rows(slice(None), 1)
+        *rates, self._none = map(Rate, series.values.tolist(), hour_bits(series.present))
+        self._rates = dict(zip(facts.ids.to_pylist(), rates, strict=True))
+        self.given = sorted(subject for subject, rate in self._rates.items() if rate.present)
+
+    def of(self, subject: str) -> Rate:
+        return self._rates.get(subject, self._none)
+
+
 class TerritoryReconciliation:
-    def __init__(self, day: OperatingDay, prices: ContractPrices, items: Sequence[RateItem]) -> None:
-        self._day, self._prices, self._items = day, prices, items
+    def __init__(self, prices: ContractPrices, rates: DayRates, items: Sequence[RateItem]) -> None:
+        self._day, self._prices, self._rates, self._items = prices.published.day, prices, rates, items
         self._load = prices.residual.load
         self._names = [contract.id for contract in self._load.territory.contracts]
         self.kwh: Ints = self._load.kwh.values * self._load.counted
@@ -38,16 +59,10 @@ class TerritoryReconciliation:
         self.gaps: list[HourMark] = []
         # The contracts whose scheduled load pays an adjusted rate.
         self.adjusted: list[str] = []
-        for rows in self._same_pricing_point():
+        for rows in self._load.territory.priced_alike:
             self._add_priced_items(rows)
         if self.kwh.any():
             self._add_rate_items()
-
-    def _same_pricing_point(self) -> Iterator[Ints]:
-        groups: dict[Hashable, list[int]] = {}
-        for row in range(len(self._names)):
-            groups.setdefault(self._prices.pricing_point(row), []).append(row)
-        return map(np.array, groups.values())
 
     def _add_priced_items(self, rows: Ints) -> None:
         """Each hour is Δ × the revised price + the contract's load × the adjusted rate."""
@@ -56,15 +71,16 @@ class TerritoryReconciliation:
         unpriced = np.zeros((len(rows), len(self._day.hours)), bool)
         if self.kwh[rows].any():
             unpriced |= self._add(rows, self.kwh[rows], [prices.revised(first, part) for part in PRICED_ITEMS.values()])
-        if prices.nodes[first] is not None or (self.kwh.any() and prices.residual.is_revised.any()):
+        is_published = self._day.rules.book.member_view and prices.nodes[first] is not None
+        is_residual = self._load.territory.contracts[first].pricing == "residual"
+        if is_residual and (is_published or (self.kwh.any() and prices.residual.is_revised.any())):
             rates = [prices.adjustment(first, part) for part in PRICED_ITEMS.values()]
             if any(rate != ZERO for hourly in rates for rate in hourly or ()):
                 scheduled = self._load.schedules.values[rows] * KWH_IN_A_MWH * self._load.counted
                 unpriced |= self._add(rows, scheduled, rates)
                 self.adjusted += names
-        is_published = self._day.rules.book.member_view and prices.nodes[first] is not None
         self.gaps += marks("missing_contract_price" if is_published else "missing_components", names, unpriced)
-        if is_published and self._load.territory.contracts[first].pricing == "residual":
+        if is_published and is_residual:
             point = self._day.registry.published_point(self._load.territory.contracts[first])
             self.gaps += marks("no_adjusted_rate", [point], ~prices.published.has_adjusted_rate(point))
 
@@ -83,17 +99,22 @@ class TerritoryReconciliation:
         return unpriced
 
     def _add_rate_items(self) -> None:
-        load, reconciled = self._load, (self.kwh != 0).any(axis=0)
+        load, edc = self._load, self._load.territory.edc
+        [reconciled] = hour_bits((self.kwh != 0).any(axis=0))
+        derating = load.derating.tolist()
         columns, weights = [], []
         for column, item in enumerate(self._items, len(PRICED_ITEMS)):
-            subjects, rates = self._day.rates(*item.rate_subjects(load.territory.edc))
-            self.gaps += marks("missing_rate", subjects.names, ~rates.present & reconciled)
-            if rates.values.any():
+            subjects = item.rate_subjects(edc)
+            rates = [self._rates.of(subject) for subject in subjects]
+            lacking = zip(subjects, (reconciled & ~rate.present for rate in rates), strict=True)
+            self.gaps += (HourMark("missing_rate", subject, hours) for subject, hours in lacking if hours)
+            if any(rate.present for rate in rates):
+                factors = [WHOLE] * len(derating) if item.with_losses else derating
+                hourly = map(sum, zip(*(rate.values for rate in rates), strict=True))
                 columns.append(column)
-                rate = (item.sign * rates.values.sum(axis=0)).astype(object)
-                weights.append(rate * (WHOLE if item.with_losses else load.derating))
+                weights.append([item.sign * rate * factor for rate, factor in zip(hourly, factors, strict=True)])
         if columns:
-            self.amounts[:, columns] = sum_products("ch,ih->ci", self.kwh, np.array(weights))
+            self.amounts[:, columns] = sum_products("ch,ih->ci", self.kwh, np.array(weights, object))
 
 
 # TRANSITION: until explain and diff have moved to the terms.

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from operator import truediv
 
 import numpy as np
 
@@ -77,14 +78,25 @@ class ResidualLoad:
         revised: Mask = (self.load.kwh.values[self._contracts] != 0).any(axis=0)
         return revised
 
-    @money.exact
     def adjustment(self, component: int) -> Prices:
         """The adjusted distribution reconciliation rate: the revised price less the original."""
-        hours = zip(self.is_revised, self.original.prices[component], self.revised.prices[component], strict=True)
-        return [
-            ZERO if not revised else None if before is None or after is None else after - before
-            for revised, before, after in hours
-        ]
+        return self._adjustments[component]
+
+    @cached_property
+    @money.exact
+    def _adjustments(self) -> list[Prices]:
+        is_revised = self.is_revised.tolist()
+        if not any(is_revised):
+            unchanged: Prices = [ZERO] * len(is_revised)
+            return [unchanged] * len(COMPONENTS)
+
+        def difference(revised: bool, before: Decimal | None, after: Decimal | None) -> Decimal | None:
+            if not revised:
+                return ZERO
+            return None if before is None or after is None else after - before
+
+        components = zip(self.original.prices, self.revised.prices, strict=True)
+        return [list(map(difference, is_revised, before, after)) for before, after in components]
 
     @money.exact
     def bus_loads(self, hour: int) -> list[tuple[Decimal, Decimal]]:
@@ -131,13 +143,24 @@ def _weighted(territories: Sequence[TerritoryLoad], mwh: list[Decimal], costs: l
             return None
         return costs[component][hour] / mwh[hour] if mwh[hour] else plain_average(component, hour)
 
-    prices = [[price(component, hour) for hour in range(len(mwh))] for component in range(len(costs))]
+    prices: list[Prices]
+    if all(mwh) and all(buses) and not any(map(any, lacking)):
+        prices = [list(map(truediv, cost, mwh)) for cost in costs]
+    else:
+        prices = [[price(component, hour) for hour in range(len(mwh))] for component in range(len(costs))]
     return AggregatePrice(mwh, prices)
 
 
 def aggregates(loads: Sequence[TerritoryLoad]) -> tuple[list[ResidualLoad], dict[str, AggregatePrice]]:
     """Each territory's residual aggregate, and each zone's price."""
-    zones: dict[str, list[TerritoryLoad]] = {}
-    for load in loads:
-        zones.setdefault(str(load.territory.edc.zone), []).append(load)
-    return [ResidualLoad(load) for load in loads], {zone: zone_price(zones[zone]) for zone in sorted(zones)}
+    residuals = [ResidualLoad(load) for load in loads]
+    zones: dict[str, list[ResidualLoad]] = {}
+    for residual in residuals:
+        zones.setdefault(str(residual.load.territory.edc.zone), []).append(residual)
+    return residuals, {zone: _zone_of(zones[zone]) for zone in sorted(zones)}
+
+
+def _zone_of(residuals: list[ResidualLoad]) -> AggregatePrice:
+    if len(residuals) == 1 and not residuals[0].load.territory.placements:
+        return residuals[0].original
+    return zone_price([residual.load for residual in residuals])

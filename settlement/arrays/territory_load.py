@@ -94,11 +94,9 @@ class TerritoryLoad:
     @money.exact
     def as_load(self, sums: list[int], places: int, divisor: int = 1) -> list[Decimal]:
         """Hourly sums over `bus_energy`, scaled and de-rated. They share one factor, so only the sums are divided."""
-        unit = divisor * 10 ** (places + FACTOR_PLACES)
-        return [
-            Decimal(total * numerator) / (denominator * unit)
-            for total, (numerator, denominator) in zip(sums, self._factors, strict=True)
-        ]
+        unit = Decimal(divisor).scaleb(places + FACTOR_PLACES)
+        hours = zip(sums, self._factors, strict=True)
+        return [total * numerator / (denominator * unit) for total, (numerator, denominator) in hours]
 
     @cached_property
     def _factors(self) -> list[tuple[int, int]]:

@@ -52,6 +52,8 @@ def _doubts(view: RegistryView, has_residual_pricing: bool) -> list[Finding]:
         for name, meter in view.meters.items()
         for code, trouble in _meter_doubts(meter, view)
     ]
+    if view.rulebook.member_view:
+        found += _taken_as_mid_atlantic(view)
     for name, contract in view.contracts.items():
         if contract.pricing == "zone" and has_residual_pricing:
             message = f"contract {name} is priced at its zone, which PJM ended before {RESIDUAL_PRICING_BEGAN}"
@@ -60,6 +62,18 @@ def _doubts(view: RegistryView, has_residual_pricing: bool) -> list[Finding]:
             message = f"contract {name} has residual pricing, which PJM began on {RESIDUAL_PRICING_BEGAN}"
             found.append(Finding("warning", "residual_pricing_too_early", name, message))
     return found
+
+
+def _taken_as_mid_atlantic(view: RegistryView) -> Iterator[Finding]:
+    """A member's `kv500` stands as given, unless the EDCs that the meter names are registered."""
+    for name, meter in view.meters.items():
+        named = [getattr(meter, role) for role in meter.of_kind.edc_roles] if meter.kv500 else []
+        if named and all(named) and not any(edc in view.edcs and view.edcs[edc].mid_atlantic for edc in named):
+            message = (
+                f"meter {name} is taken to be on the Mid-Atlantic 500 kV system. If it is not, register "
+                f"{' and '.join(named)} as EDCs, or take kv500 off"
+            )
+            yield Finding("note", "kv500_taken_as_given", name, message)
 
 
 def _meter_doubts(meter: Meter, view: RegistryView) -> Iterator[tuple[str, str]]:

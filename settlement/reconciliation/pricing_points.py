@@ -2,8 +2,13 @@
 
 from decimal import Decimal
 
+import numpy as np
+
+from models.blocks import Feed
 from models.registry_events import Contract
+from settlement.facts.hourly_facts import Ids
 from settlement.facts.operating_day import OperatingDay
+from settlement.facts.registry import is_downloaded
 
 
 def pricing_nodes(day: OperatingDay, contract: Contract) -> dict[str, Decimal] | None:
@@ -19,6 +24,20 @@ def pricing_nodes(day: OperatingDay, contract: Contract) -> dict[str, Decimal] |
         return registry.bus_shares(contract)
     if not registry.rulebook.member_view:
         return None
-    if contract.pricing == "residual" and contract.edc in day.edcs_with_bus_loads:
+    point = registry.published_point(contract)
+    if contract.pricing == "residual" and _has_the_territory(day, str(contract.edc), point):
         return None
-    return {registry.published_point(contract): Decimal(1)}
+    return {point: Decimal(1)}
+
+
+def _has_the_territory(day: OperatingDay, edc: str, point: str) -> bool:
+    """A supplier may know the load at its own nodal buses. That is not the territory, if a price is published."""
+    if (edc, point) not in day.has_territory:
+        registry = day.registry
+        buses = [name for name, bus in registry.load_buses.items() if bus.edc == edc and not is_downloaded(bus)]
+        has_load = day.facts(Feed.BUS_ENERGY).take(Ids(buses)).present.any(axis=1)
+        loaded = {buses[row] for row in np.flatnonzero(has_load).tolist()}
+        nodal = {bus for contract in registry.contracts.values() for bus in registry.bus_shares(contract)}
+        is_published = day.total_lmps(Ids([registry.lmp_node(point)])).present.any()
+        day.has_territory[edc, point] = bool(loaded - nodal if is_published else loaded)
+    return day.has_territory[edc, point]
