@@ -1,6 +1,7 @@
 """The invented month, read back with nothing but a JSON parser."""
 
 import csv
+import hashlib
 import json
 from collections import Counter, defaultdict
 from datetime import UTC, datetime, timedelta
@@ -10,7 +11,13 @@ from functools import cache
 import pytest
 from click.testing import CliRunner
 
+from models.decoding import decode_lines
 from models.errors import InputError
+from models.fact_store import MemoryFacts
+from models.market_calendar import Month
+from models.outputs import RuleSettings
+from settlement.close import settle_facts
+from settlement.reconciliation.items import RATE_ITEMS
 from trueup.commands.generate import command
 from trueup.generator import InventedMonth
 
@@ -58,7 +65,7 @@ def test_full_scale_has_the_size_of_pjm():
     kinds = Counter(node["kind"] for node in of_type(registry, "pnode"))
     assert (kinds["load"], kinds["generator"]) == (11_686, 2_139)
     assert max(int(node["id"]) for node in of_type(registry, "pnode")) > 2**31
-    assert month.hourly_facts == 22_568_742
+    assert month.hourly_facts == 22_588_930
 
 
 def test_the_seed_decides_the_bytes_and_months_share_a_registry():
@@ -68,6 +75,43 @@ def test_the_seed_decides_the_bytes_and_months_share_a_registry():
     assert november == lines(InventedMonth("2025-11", SMALLEST, 7).records("lists"))
     assert november != lines(InventedMonth("2025-11", SMALLEST, 8).records("lists"))
     assert november[: len(registry)] == registry
+
+
+def test_the_month_of_rules_version_1_has_the_bytes_that_its_release_gave():
+    month = InventedMonth(scale=SMALLEST, rules=1)
+
+    assert hashlib.sha256(b"\n".join(lines(month.records("lists")))).hexdigest()[:16] == "c252d8b5e8c15a33"
+
+
+@pytest.mark.parametrize("five_minute", [False, True])
+def test_the_month_settles_with_no_finding_and_shows_exactly_the_items_in_force(five_minute):
+    month, facts = Month(2025, 11), MemoryFacts()
+    records = lines(InventedMonth(str(month), SMALLEST, five_minute=five_minute).records("lists"))
+    facts.add(decode_lines(b"\n".join(records), 0, 1)[0].blocks)
+
+    settlement = settle_facts(facts, month, RuleSettings())
+
+    billed = {line.line_item for line in settlement.statement.lines}
+    assert settlement.findings == []
+    assert all((item.line_item in billed) == item.is_in_force(month.first_day) for item in RATE_ITEMS)
+
+
+def test_every_generator_has_five_minute_prices_and_readings_that_average_to_its_hours():
+    events = parsed(lines(InventedMonth(scale=SMALLEST, five_minute=True).records("lists")))
+    hourly = {
+        (e["meter"], e["start"]): e["mwh"] for e in of_type(month_events(), "meter_reading") if "revision" not in e
+    }
+    meters = {meter["id"]: meter["pnode"] for meter in of_type(events, "meter") if meter["kind"] == "generator"}
+    readings = [event for event in of_type(events, "meter_reading_5min") if "revision" not in event]
+
+    assert {str(event["pnode"]) for event in of_type(events, "lmp_5min")} == set(meters.values())
+    assert {event["meter"] for event in readings} == meters.keys()
+    assert meters.keys().isdisjoint(event["meter"] for event in of_type(events, "meter_reading"))
+    assert {len(event["mw"]) for event in readings} == {288, 300}
+    for event in readings:
+        twelves = [event["mw"][at : at + 12] for at in range(0, len(event["mw"]), 12)]
+        assert [sum(twelve) / 12 for twelve in twelves] == hourly[event["meter"], event["start"]]
+        assert len(set(event["mw"])) > 25
 
 
 def test_both_shapes_carry_the_same_facts():
@@ -136,7 +180,7 @@ def test_the_smallest_month_corrects_every_meter_kind_and_reconciles_every_prici
     assert len({kind for kind, _ in kinds}) == 7
     assert {kind for kind, kv500 in kinds if kv500} == {"internal_tie", "external_tie", "generator"}
     pricings = {contract["pricing"] for contract in of_type(events, "contract") if contract["id"] in reconciled}
-    assert pricings == {"residual", "nodal", "zone"}
+    assert pricings == {"residual", "nodal"}
 
 
 def test_each_edcs_meters_add_up_to_about_its_estimated_load():

@@ -28,6 +28,8 @@ from trueup.printing.terminal import progress
     help="One value an event, or a day's list an event. The facts are the same.",
 )
 @click.option("--lmp-csv", is_flag=True, help="Write the LMPs as a Data Miner rt_hrl_lmps CSV instead of as events.")
+@click.option("--five-minute", is_flag=True, help="Give every generator bus five-minute prices and readings.")
+@click.option("--rules", metavar="N|latest", help="Write only input that this rules version takes.  [default: latest]")
 @click.option("--publish", is_flag=True, help="Send it to the input topics instead. Needs a --prefix of its own.")
 @with_settings("brokers", "prefix")
 def command(
@@ -38,23 +40,25 @@ def command(
     seed: int,
     shape: str,
     lmp_csv: bool,
+    five_minute: bool,
+    rules: str | None,
     publish: bool,
 ) -> None:
     """Write a seeded, invented month into DIR, which must be new or empty, or send it to Kafka.
 
-    The month has every meter kind, pricing and line item, with 1% of its hourly values restated and 5% repeated.
+    The month has every meter kind, and each pricing and line item in force. 1% of its values are restated, 5% repeated.
     Settle it with `trueup settle DIR --month M`. To size a deployment, --publish it and time `trueup status --wait`.
     """
     if publish == (folder is not None) or (publish and lmp_csv):
         raise click.UsageError("give either DIR or --publish; --lmp-csv goes with DIR")
-    invented = InventedMonth(month, scale, seed)
+    invented = InventedMonth(month, scale, seed, rules=rules, five_minute=five_minute)
     with progress("Generating", invented.hourly_facts * 106 // 100) as report:
         lines = (
             _write(invented, folder, shape, lmp_csv, report) if folder else _publish(invented, settings, shape, report)
         )
-    click.echo(
-        "\n".join([*lines, f"{invented.hourly_facts:,} hourly values for {month}, before restatements and repeats."])
-    )
+    kinds = "hourly and five-minute" if five_minute else "hourly"
+    total = f"{invented.hourly_facts:,} {kinds} values for {month}, before restatements and repeats."
+    click.echo("\n".join([*lines, total]))
 
 
 def _write(

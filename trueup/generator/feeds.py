@@ -1,4 +1,4 @@
-"""The hourly feeds. A value is a pure function of the seed, its row and its hour, so any order costs the same."""
+"""The feeds. A value is a pure function of the seed, its row and its hour, so any order costs the same."""
 
 import zlib
 from collections.abc import Callable
@@ -14,6 +14,9 @@ from trueup.generator.market import Market
 _LOAD = np.array([84, 81, 79, 79, 81, 88, 98, 106, 107, 105, 104, 103,
                   102, 102, 102, 104, 109, 117, 119, 117, 113, 106, 98, 90]) * 10  # fmt: skip
 _SUN = np.array([0] * 7 + [120, 350, 620, 840, 970, 1000, 950, 800, 560, 280, 80] + [0] * 6)
+
+# How each five-minute interval departs from its hour, in steps. They add up to 0, so the twelve average to the hour.
+_WITHIN_HOUR = np.array([-6, -5, -3, -2, -1, 0, 1, 2, 4, 7, 3, 0])
 
 _RESTATED_HOURS = 6
 _RESTATED_ONE_DAY_IN = 25
@@ -54,13 +57,14 @@ class Feed:
     columns: Callable[[Integers, Integers, bool], list[Column]]
     noise: Noise
     submitted_at: Callable[[int, bool], str | None] = lambda day, restated: None
+    per_hour: int = 1
 
     def restated_span(self, calendar: Hours, rows: Integers, days: Integers) -> tuple[Integers, Integers]:
         """The first hour and the length of a row's restatement on a day: six hours on one day in 25, so 1%."""
         starts = calendar.day_start[days]
         choices = 23 - _RESTATED_HOURS + 1
         draw = self.noise.between(0, choices * _RESTATED_ONE_DAY_IN - 1, rows, calendar.since_epoch[starts])
-        return starts + draw, np.where(draw < choices, _RESTATED_HOURS, 0)
+        return starts + draw * self.per_hour, np.where(draw < choices, _RESTATED_HOURS * self.per_hour, 0)
 
     def is_restated(self, calendar: Hours, rows: Integers, hours: Integers) -> NDArray[np.bool_]:
         first, length = self.restated_span(calendar, rows, calendar.day[hours])
@@ -70,21 +74,24 @@ class Feed:
 class Feeds:
     """Loads, meters and schedules follow one daily shape, which keeps each EDC's meters close to its load."""
 
-    def __init__(self, market: Market, calendar: Hours, seed: int) -> None:
+    def __init__(self, market: Market, calendar: Hours, seed: int, *, rules: int, five_minute: bool) -> None:
         self._market, self._calendar, self._seed = market, calendar, seed
         weekend = np.array([hour.weekday() >= 5 for hour in calendar.eastern])
         midnights = calendar.since_epoch[calendar.day_start[calendar.day]]
         weather = Noise(seed, "weather").between(930, 1090, midnights) - 70 * weekend
         self._shape: Integers = _LOAD[calendar.of_day] * weather // 1000
         self.lmp = self._lmp()
+        readings = [self._meter_readings()]
+        if five_minute:
+            readings = self._five_minute_feeds(readings[0])
         self.all = [
             self.lmp,
             self._bus_energy(),
-            self._meter_readings(),
+            *readings,
             self._schedules(),
             self._loss_factors(),
             self._reconciliations(),
-            self._rates(),
+            self._rates(rules),
         ]
 
     def _noise(self, name: str) -> Noise:
@@ -155,6 +162,35 @@ class Feeds:
             submitted_at=lambda day, restated: self._calendar.after_day(day, 2) if restated else None,
         )
 
+    def _five_minute_feeds(self, readings: Feed) -> list[Feed]:
+        """Generators report five-minute readings in place of hourly ones, and their buses have both kinds of price."""
+        nodes, meters = self._market.nodes, self._market.meters
+        buses = np.flatnonzero([node.kind == "generator" for node in nodes])
+        is_generator = np.array([meter.kind == "generator" for meter in meters])
+        return [
+            _some_rows(readings, np.flatnonzero(~is_generator)),
+            self._by_interval(_some_rows(readings, np.flatnonzero(is_generator)), {"mwh": "mw"}),
+            self._by_interval(_some_rows(self.lmp, buses), {"total": "total", "congestion": "congestion"}),
+        ]
+
+    def _by_interval(self, hourly: Feed, moving: dict[str, str]) -> Feed:
+        """The columns in `moving` swing around the hour's value by the same amounts, and take these names."""
+        event_type = f"{hourly.type}_5min"
+        noise = self._noise(event_type)
+
+        def columns(rows: Integers, intervals: Integers, restated: bool) -> list[Column]:
+            hours, within = np.divmod(intervals, len(_WITHIN_HOUR))
+            plain = hourly.columns(rows, hours, restated)
+            step = plain[0].scaled * noise.between(0, 40, rows, self._calendar.since_epoch[hours]) // 1000
+            return [
+                Column(moving[column.name], column.places, column.scaled + step * _WITHIN_HOUR[within])
+                if column.name in moving
+                else column
+                for column in plain
+            ]
+
+        return replace(hourly, type=event_type, columns=columns, noise=noise, per_hour=len(_WITHIN_HOUR))
+
     def _schedules(self) -> Feed:
         contracts = self._market.contracts
         flow = self._flow("schedule", [contract.size for contract in contracts], 40)
@@ -185,12 +221,30 @@ class Feeds:
             submitted_at=lambda day, restated: self._calendar.after_month(2, 20 if restated else 15),
         )
 
-    def _rates(self) -> Feed:
-        everywhere = ("loss_credit", "regulation", "day_ahead_scheduling_reserve", "condensing")
-        rates = [(service, "RTO") for service in everywhere]
-        rates += [("synchronized_reserve", area) for area in ("RTO", "MAD")]
-        rates += [("operating_reserve", area) for area in ("RTO", "EAST", "WEST")]
-        rates += [("reactive", zone) for zone in sorted({edc.zone for edc in self._market.edcs})]
+    def _rates(self, rules: int) -> Feed:
+        zones = sorted({edc.zone for edc in self._market.edcs})
+        reserve_zones = ["RTO", "MAD"]
+        areas = {
+            "loss_credit": ["RTO"],
+            "regulation": ["RTO"],
+            "day_ahead_scheduling_reserve": ["RTO"],
+            "condensing": ["RTO"],
+            "synchronized_reserve": reserve_zones,
+            "operating_reserve": ["RTO", "EAST", "WEST"],
+            "reactive": zones,
+        }
+        if rules > 1:
+            # It ended in 2022, before any month that can be invented.
+            del areas["day_ahead_scheduling_reserve"]
+            areas |= {
+                "secondary_reserve": reserve_zones,
+                "non_synchronized_reserve": reserve_zones,
+                "inadvertent": ["RTO"],
+                "schedule_9_1": ["RTO"],
+                "schedule_9_3": ["RTO"],
+                "schedule_1a": zones,
+            }
+        rates = [(service, area) for service, listed in areas.items() for area in listed]
         noise = self._noise("rate")
 
         def columns(rows: Integers, hours: Integers, restated: bool) -> list[Column]:
@@ -200,3 +254,12 @@ class Feeds:
         subjects = [f'"service":"{service}","area":"{area}"' for service, area in rates]
         keys = [f"{service}:{area}" for service, area in rates]
         return Feed("billing_rate", "rates", "reconciliation", keys, subjects, columns, self._noise("billing_rate"))
+
+
+def _some_rows(feed: Feed, chosen: Integers) -> Feed:
+    return replace(
+        feed,
+        keys=[feed.keys[row] for row in chosen],
+        subjects=[feed.subjects[row] for row in chosen],
+        columns=lambda rows, hours, restated: feed.columns(chosen[rows], hours, restated),
+    )

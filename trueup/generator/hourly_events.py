@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
+from heapq import merge
 from itertools import count
 
 import numpy as np
@@ -93,15 +94,16 @@ class HourlyEvents:
     def __init__(self, feeds: list[Feed], calendar: Hours, lists: bool, seed: int) -> None:
         self._lists, self._seed = lists, seed
         self._periods = len(calendar.day_start) if lists else len(calendar)
-        self._values = sum(len(feed.keys) for feed in feeds) * len(calendar)
+        self._two_days = 2 if lists else 48 * calendar.per_hour
+        self.values = sum(len(feed.keys) for feed in feeds) * len(calendar)
         self._topics: dict[str, list[_Encoder]] = {}
         for feed in feeds:
             self._topics.setdefault(feed.topic, []).append(_Encoder(feed, calendar, lists, seed))
 
     def in_order(self) -> Iterator[Records]:
         """Period by period. A repeat comes one period late, and a restatement two days late."""
-        delays = {_Copy.FIRST: 0, _Copy.REPEAT: 1, _Copy.RESTATEMENT: 2 if self._lists else 48}
-        step = max(1, _BATCH_VALUES * self._periods // max(1, self._values))
+        delays = {_Copy.FIRST: 0, _Copy.REPEAT: 1, _Copy.RESTATEMENT: self._two_days}
+        step = max(1, _BATCH_VALUES * self._periods // max(1, self.values))
         for start in range(0, self._periods + max(delays.values()), step):
             for topic, encoders in self._topics.items():
                 pieces, due = [], []
@@ -117,7 +119,7 @@ class HourlyEvents:
 
         An event's copies fall in different passes, so a restatement comes before its original about half the time.
         """
-        passes = _prime_from(max(_MIN_PASSES, self._values // _BATCH_VALUES))
+        passes = _prime_from(max(_MIN_PASSES, self.values // _BATCH_VALUES))
         noise = Noise(self._seed, "order")
         for turn in np.argsort(noise.between(0, 2**30, np.arange(passes)), kind="stable").tolist():
             for topic, encoders in self._topics.items():
@@ -126,8 +128,20 @@ class HourlyEvents:
                     for encoder in encoders
                     for copy in _Copy
                 ]
-                places = np.arange(sum(len(piece.keys) for piece in pieces))
-                yield from _batch(topic, pieces, noise.between(0, 2**30, places, turn + 1))
+                indexes = np.arange(sum(len(piece.keys) for piece in pieces))
+                yield from _batch(topic, pieces, noise.between(0, 2**30, indexes, turn + 1))
+
+
+def side_by_side(calendars: list[HourlyEvents], shuffled: bool) -> Iterator[Records]:
+    """Hourly and five-minute events, each at the pace that takes them through the month together."""
+
+    def with_progress(events: HourlyEvents) -> Iterator[tuple[float, Records]]:
+        done = 0
+        for batch in events.shuffled() if shuffled else events.in_order():
+            yield done / events.values, batch
+            done += batch.hourly_values
+
+    return (batch for _, batch in merge(*map(with_progress, calendars), key=lambda pair: pair[0]))
 
 
 def _prime_from(least: int) -> int:

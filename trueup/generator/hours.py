@@ -21,15 +21,19 @@ def stamp(instant: datetime) -> str:
 
 
 class Hours:
-    """Hours are numbered from 0, the first of the month in Eastern time, and so are days."""
+    """Hours are numbered from 0, the first of the month in Eastern time, and so are days.
 
-    def __init__(self, month: str) -> None:
+    With `per_hour` 12, five-minute intervals stand for hours throughout.
+    """
+
+    def __init__(self, month: str, per_hour: int = 1) -> None:
         if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", month) or not _FIRST_MONTH <= month <= _LAST_MONTH:
             raise InputError(f"Cannot invent the month {month!r}: give one from {_FIRST_MONTH} to {_LAST_MONTH}.")
-        self.month = month
-        first, end = (int(self._first_day(later).timestamp()) // 3600 for later in (0, 1))
+        self.month, self.per_hour = month, per_hour
+        seconds = 3600 // per_hour
+        first, end = (int(self._first_day(later).timestamp()) // seconds for later in (0, 1))
         self.since_epoch: Integers = np.arange(first, end)
-        self.eastern = [datetime.fromtimestamp(hour * 3600, _EASTERN) for hour in range(first, end)]
+        self.eastern = [datetime.fromtimestamp(hour * seconds, _EASTERN) for hour in range(first, end)]
         self.of_day: Integers = np.array([hour.hour for hour in self.eastern])
         self.day: Integers = np.array([hour.day - 1 for hour in self.eastern])
         self.day_length: Integers = np.bincount(self.day)

@@ -68,8 +68,10 @@ class Contract:
 class Market:
     """PJM's counts at scale 1, with floors that keep every kind of meter, pricing and pool in a small market."""
 
-    def __init__(self, scale: float, seed: int) -> None:
+    def __init__(self, scale: float, seed: int, rules: int) -> None:
         self._scale = scale
+        # Zone pricing ended in 2015, and rules from version 2 on warn of it.
+        self._has_zone_pricing = rules == 1
         self._chance = random.Random(f"market {seed}")
         self.edcs = _edcs(min(29, max(_MIN_EDCS, round(29 * math.sqrt(scale)))))
         self.lses = [f"LSE-{n + 1:04}" for n in range(self._count(600, 4))]
@@ -193,7 +195,9 @@ class Market:
         in_territory = Counter(edc.id for edc in territories)
         contracts = []
         for n, edc in enumerate(territories):
-            pricing = "nodal" if n % 25 == 1 else "zone" if n % 200 == 2 else "residual"
+            pricing = "nodal" if n % 25 == 1 else "residual"
+            if n % 200 == 2 and self._has_zone_pricing:
+                pricing = "zone"
             size = self._load[edc.id] * self._chance.randint(40, 80) // (100 * in_territory[edc.id])
             nodes = {}
             if pricing == "nodal":
@@ -206,11 +210,12 @@ class Market:
 
 def _edcs(count: int) -> list[Edc]:
     """Every fourth EDC, from the second, shares the zone of the one before. The last is not fully metered."""
+    mid_atlantic = next(edcs for least, edcs in ((24, 14), (12, 6), (0, 2)) if count >= least)
     return [
         Edc(
             id=f"EDC-{n + 1:02}",
             zone=f"ZONE-{n + 1 - (n + 3) // 4:02}",
-            mid_atlantic=n < (2 if count < 12 else 6 if count < 24 else 14),
+            mid_atlantic=n < mid_atlantic,
             fully_metered=n < count - 1,
             passes_through=n % 7 == 1,
         )

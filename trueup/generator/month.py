@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from models.errors import InputError
+from settlement.rules import version_number
 from trueup.generator import data_miner_csv, monthly_events
 from trueup.generator.feeds import Feed, Feeds
-from trueup.generator.hourly_events import HourlyEvents
+from trueup.generator.hourly_events import HourlyEvents, side_by_side
 from trueup.generator.hours import Hours
 from trueup.generator.market import Market
 from trueup.generator.records import Records, encoded, with_bad_records
@@ -24,20 +25,34 @@ class InventedMonth:
 
     The same month, scale and seed always give the same bytes. The registry depends on the scale and the seed alone, so
     that many months can share one. 1% of the hourly values are restated at revision 2, and 5% are sent twice.
+
+    With `rules=1` it has only input that rules version 1 takes. With `five_minute`, every generator bus has five-minute
+    prices and readings. Each of those counts as a value wherever hourly values are counted.
     """
 
-    def __init__(self, month: str = "2025-11", scale: float = 1.0, seed: int = 1) -> None:
+    def __init__(
+        self,
+        month: str = "2025-11",
+        scale: float = 1.0,
+        seed: int = 1,
+        *,
+        rules: int | str | None = None,
+        five_minute: bool = False,
+    ) -> None:
         if not _SMALLEST_SCALE <= scale <= _LARGEST_SCALE:
             raise InputError(f"The scale must be from {_SMALLEST_SCALE} to {_LARGEST_SCALE}, not {scale}.")
-        self.month, self.scale, self.seed = month, scale, seed
+        version = version_number(rules)
+        if five_minute and version == 1:
+            raise InputError("Rules version 1 reads no five-minute data.")
+        self.month, self.scale, self.seed, self._rules = month, scale, seed, version
         self._calendar = Hours(month)
-        self._market = Market(scale, seed)
-        self._feeds = Feeds(self._market, self._calendar, seed)
+        self._market = Market(scale, seed, version)
+        self._feeds = Feeds(self._market, self._calendar, seed, rules=version, five_minute=five_minute)
 
     @property
     def hourly_facts(self) -> int:
         """How many hourly values the month has, before restatements and repeats."""
-        return sum(len(feed.keys) for feed in self._feeds.all) * len(self._calendar)
+        return sum(len(feed.keys) * feed.per_hour for feed in self._feeds.all) * len(self._calendar)
 
     def records(
         self, shape: str, shuffled: bool = False, bad_share: float = 0.0, stage: str | None = None
@@ -105,13 +120,20 @@ class InventedMonth:
     def _batches(self, feeds: list[Feed], shape: str, shuffled: bool, stages: tuple[str, ...]) -> Iterator[Records]:
         if "first_bill" in stages:
             yield encoded("registry", "id", self._market.registry())
-        hourly = HourlyEvents([f for f in feeds if f.stage in stages], self._calendar, shape == "lists", self.seed)
-        yield from hourly.shuffled() if shuffled else hourly.in_order()
+        by_period: dict[int, list[Feed]] = {}
+        for feed in feeds:
+            if feed.stage in stages:
+                by_period.setdefault(feed.per_hour, []).append(feed)
+        calendars = [
+            HourlyEvents(alike, Hours(self.month, per_hour), shape == "lists", self.seed)
+            for per_hour, alike in by_period.items()
+        ]
+        yield from side_by_side(calendars, shuffled)
         if "first_bill" in stages:
             yield monthly_events.accounted_days(self._calendar)
             yield from monthly_events.schedule_9(self._market, self.month, self.seed)
         if "corrections" in stages:
-            meters = monthly_events.first_corrected_meters(self._market)
+            meters = monthly_events.first_corrected_meters(self._market, self._rules)
             yield monthly_events.corrections(meters, self._calendar, 1, self.seed)
 
 

@@ -49,13 +49,16 @@ def schedule_9(market: Market, month: str, seed: int) -> list[Records]:
     ]
 
 
-def first_corrected_meters(market: Market) -> list[Meter]:
+def first_corrected_meters(market: Market, rules: int) -> list[Meter]:
     """A tenth of the meters, and at least one of each kind, on and off the 500 kV system, and one that is passed on."""
     passing = {edc.id for edc in market.edcs if edc.passes_through}
-    one_of_each = {
-        (meter.kind, meter.kv500, not passing.isdisjoint(meter.links.values())): meter for meter in market.meters
-    }
-    chosen = {meter.id for meter in (*one_of_each.values(), *market.meters[::_CORRECTED_ONE_IN])}
+    # From version 2 on, the rules remark on a correction by an EDC that is not fully metered.
+    remarked = {edc.id for edc in market.edcs if not edc.fully_metered and rules > 1}
+    usual = [meter for meter in market.meters if meter.links["party"] not in remarked]
+    one_of_each = {(m.kind, m.kv500, not passing.isdisjoint(m.links.values())): m for m in usual}
+    kinds = {(kind, kv500) for kind, kv500, _ in one_of_each}
+    others = [meter for meter in market.meters if (meter.kind, meter.kv500) not in kinds]
+    chosen = {meter.id for meter in (*one_of_each.values(), *others, *usual[::_CORRECTED_ONE_IN])}
     return [meter for meter in market.meters if meter.id in chosen]
 
 

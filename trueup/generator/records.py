@@ -31,11 +31,11 @@ def encoded(topic: str, key_field: str, events: list[Event]) -> Records:
 _LAST_NUMBER = re.compile(rb"-?[\d.]+(\]?})$")
 _DAMAGE: tuple[Callable[[bytes], bytes], ...] = (
     lambda value: value[: len(value) // 2],
-    lambda value: value.replace(b':00:00Z"', b':00:00"'),
+    lambda value: value.replace(b':00Z"', b':00"'),
     lambda value: _LAST_NUMBER.sub(rb'"NaN"\1', value),
     lambda value: value.replace(b'"start"', b'"begin"'),
     lambda value: value.replace(b'"type":"', b'"type":"five_minute_'),
-    lambda value: value.replace(b':00:00Z"', b':30:00Z"'),
+    lambda value: re.sub(rb':[0-9]{2}:00Z"', b':31:00Z"', value),
 )
 
 
@@ -52,9 +52,9 @@ def with_bad_records(batches: Iterable[Records], share: float, seed: int) -> Ite
         keys: list[bytes] = []
         values: list[bytes] = []
         done = 0
-        for place in sorted(chance.sample(range(len(batch.values)), count)):
-            keys += [*batch.keys[done:place], batch.keys[place]]
-            values += [*batch.values[done:place], _DAMAGE[bad % len(_DAMAGE)](batch.values[place])]
-            done = place
+        for index in sorted(chance.sample(range(len(batch.values)), count)):
+            keys += [*batch.keys[done:index], batch.keys[index]]
+            values += [*batch.values[done:index], _DAMAGE[bad % len(_DAMAGE)](batch.values[index])]
+            done = index
             bad += 1
         yield Records(batch.topic, keys + batch.keys[done:], values + batch.values[done:], batch.hourly_values)
