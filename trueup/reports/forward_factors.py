@@ -15,7 +15,8 @@ from settlement.load.distribution_factors import (
     preliminary_prices,
     real_time_factors,
 )
-from trueup.reports.hourly import FACTOR_COLUMNS, Scope, factor_cells
+from trueup.reports.hourly import FACTOR_COLUMNS, factor_cells
+from trueup.reports.scope import Scope
 from trueup.reports.tables import Report
 
 # Of the days asked for, those that have facts, in order and one at a time.

@@ -1,49 +1,25 @@
 """Residual Metered Load, hour by hour: prices, adjustments, distribution factors and load charges."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date
 
 from models import money
 from models.errors import InputError
-from models.market_calendar import Month, hour_text, hours_of
+from models.market_calendar import hour_text, hours_of
 from settlement.arrays.residual_load import ResidualLoad
 from settlement.arrays.territory_load import territory_loads
 from settlement.close import operating_day
 from settlement.facts.operating_day import COMPONENTS, OperatingDay
 from settlement.load.distribution_factors import Factor, factors_of
 from settlement.load.load_charges import load_charges
+from trueup.reports.scope import Scope
 from trueup.reports.tables import Report
-from trueup.runs.nearest import nearest
 from trueup.runs.settled_run import SettledRun
 
 FACTOR_COLUMNS = ("edc", "pnode", "bus_load_mwh", "residual_load_mwh", "factor")
 _ADJUSTMENTS = ("total_adjustment", "congestion_adjustment", "loss_adjustment")
 _DOUBTS = ("missing_bus", "missing_lmp", "missing_sched", "missing_loss", "conflict", "plain_residual", "plain_zone")
 _Rows = Iterator[tuple[str, ...]]
-
-
-@dataclass(frozen=True)
-class Scope:
-    """The days of a month, and perhaps one EDC, that a report is about."""
-
-    month: Month
-    day: date | None = None
-    edc: str | None = None
-
-    @property
-    def days(self) -> list[date]:
-        return [self.day] if self.day else self.month.days
-
-    def has(self, edc: str) -> bool:
-        return self.edc in (None, edc)
-
-    def check(self, edcs: Iterable[str]) -> None:
-        known = set(edcs)
-        if self.edc is not None and self.edc not in known:
-            raise InputError(
-                f"there is no EDC {self.edc!r}. The nearest: {', '.join(nearest(self.edc, known)) or 'none'}."
-            )
 
 
 def factor_cells(edc: str, factor: Factor) -> tuple[str, ...]:

@@ -8,12 +8,10 @@ from pydantic import Field
 
 from models import money
 from models.blocks import Feed
-from models.fact_store import FactStore
 from models.fields import Record
 from models.market_calendar import Month
-from settlement.close import operating_day, registry_of
 from settlement.facts.operating_day import OperatingDay
-from settlement.load.reverse_flows import DEFAULT_SHARE, DEFAULT_THRESHOLD, BusFlows, Injections, Quarter, reverse_flows
+from settlement.load.reverse_flows import BusFlows, Injections, Quarter, reverse_flows
 from trueup.reports.tables import Report
 
 
@@ -48,20 +46,6 @@ class ReverseFlowReport(Record):
 def report_days(quarter: Quarter, earlier: int = 0) -> list[date]:
     """The days that a report reads."""
     return [day for back in range(-earlier, 1) for month in (quarter + back).months for day in month.days]
-
-
-def reverse_flow_report(
-    facts: FactStore,
-    quarter: Quarter,
-    *,
-    threshold: Decimal = DEFAULT_THRESHOLD,
-    share: Decimal = DEFAULT_SHARE,
-    earlier: int = 1,
-) -> ReverseFlowReport:
-    """From whichever of the days `facts` has, one at a time."""
-    registry, held = registry_of(facts), set(facts.days())
-    days = (operating_day(facts, registry, day) for day in report_days(quarter, earlier) if day in held)
-    return report_of_days(days, quarter, threshold, share, earlier)
 
 
 def report_of_days(
