@@ -10,7 +10,6 @@ from models.market_calendar import Month
 from models.outputs import Change
 from settlement.close import Settlement
 from settlement.findings import SEVERITIES, Finding
-from settlement.line_items import LINE_ITEMS
 from trueup.printing.terminal import counted, figure, say, show_table
 
 _MOST_ROWS = 20
@@ -49,7 +48,7 @@ def _show_statement(settlement: Settlement) -> None:
             rows,
         )
     elif lines:
-        by_item: dict[str, list[Decimal]] = {item: [] for item in LINE_ITEMS}
+        by_item: dict[str, list[Decimal]] = {item: [] for item in settlement.line_items}
         for line in lines:
             by_item[line.line_item].append(line.amount)
         sums = [

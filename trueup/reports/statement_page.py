@@ -4,10 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from trueup.printing.terminal import figure, printable
-from trueup.reports.statements import ParticipantStatement
+from trueup.reports.statements import BILL_MONTHS, SIGNS, UNCONFIRMED, ParticipantStatement
 
-UNCONFIRMED = "* This billing line item number is a default that has not been confirmed against a PJM bill."
-SIGNS = "The month's whole amounts, in US dollars. Positive: the participant pays. Negative: a credit."
 STYLE = """
 body { font: 10.5pt/1.4 system-ui, sans-serif; color: #111; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 17pt; margin: 0 } h2 { font-size: 12pt; margin: 1.6em 0 .4em; break-after: avoid }
@@ -23,9 +21,12 @@ th { border-bottom: 1.5px solid #111 } .total td { font-weight: 600; border-top:
 
 def statement_html(statement: ParticipantStatement) -> str:
     who = f"{statement.name} ({statement.participant})" if statement.name else statement.participant
-    starred = {line.bli: line.bli + ("" if line.bli_confirmed else "*") for line in statement.lines}
-    subtotals = [(starred[own.bli], own.title, own.amount) for own in statement.subtotals]
-    lines = [(starred[s.bli], s.title, s.ref, s.mwh, s.rate, s.amount) for s in statement.lines]
+    subtotals = [(statement.starred(total.bli), total.title, total.amount) for total in statement.subtotals]
+    bills = [(bill.bill_month, bill.amount) for bill in statement.bills]
+    lines = [
+        (statement.starred(line.bli), line.title, line.ref, line.bill_month, line.mwh, line.rate, line.amount)
+        for line in statement.lines
+    ]
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{_text(f"Statement of {who}, {statement.month}")}</title><style>{STYLE}</style></head><body>
@@ -34,9 +35,10 @@ def statement_html(statement: ParticipantStatement) -> str:
 <p>Charges {figure(statement.charges)}, credits {figure(statement.credits)}, net
 <strong>{figure(statement.net)}</strong>.</p><p class="small">{_text(SIGNS)}</p>
 <h2>By billing line item</h2>{_table(("BLI", "Line item", "Amount"), 1, subtotals, statement.net)}
-<h2>Lines</h2>{_table(("BLI", "Line item", "Ref", "Quantity", "Rate", "Amount"), 3, lines, statement.net)}
-<p class="small">{"" if all(line.bli_confirmed for line in statement.lines) else UNCONFIRMED}</p>
-<p class="small">Digest of the month's statement: {statement.digest}</p>
+<h2>By PJM bill</h2><p class="small">{BILL_MONTHS}</p>{_table(("PJM bill", "Amount"), 1, bills, statement.net)}
+<h2>Lines</h2>{_table(("BLI", "Line item", "Ref", "PJM bill", "Quantity", "Rate", "Amount"), 3, lines, statement.net)}
+<p class="small">{UNCONFIRMED if statement.unconfirmed_numbers else ""}</p>
+<p class="small">{_text(statement.basis)}. Digest of the month's statement: {statement.digest}</p>
 </body></html>
 """
 

@@ -7,6 +7,9 @@ from typing import TextIO
 
 from models.csv_text import marked
 
+# Cells by their column.
+Row = dict[str, str]
+
 
 @dataclass(frozen=True)
 class Report:
@@ -15,6 +18,11 @@ class Report:
     header: Sequence[str]
     rows: Iterable[Sequence[str]]
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_named(cls, header: Sequence[str], rows: Iterable[Row], notes: list[str]) -> "Report":
+        """A cell that a row lacks is empty."""
+        return cls(header, ([row.get(column, "") for column in header] for row in rows), notes)
 
     def write_csv(self, out: TextIO) -> int:
         """Gives the number of rows."""

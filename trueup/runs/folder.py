@@ -140,7 +140,7 @@ def write_run_folder(
         offsets=offsets,
         lines=len(settlement.statement.lines),
         totals={item: money.text(amount, CENT_PLACES) for item, amount in settlement.statement.totals().items()},
-        bli=bli_numbers(line_items),
+        bli=bli_numbers(line_items, settlement.line_items),
         sources={source: facts.source_name(source) for source in sources},
         facts={name: day.size for name, day in day_files.items()},
         sha256=checksums,

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")
+_GIVEN = "fields_given"
 
 
 class Parts:
@@ -37,20 +38,17 @@ class Parts:
 
 
 def _field_values(model: BaseModel) -> list[object]:
-    return [getattr(model, name) for name in _field_types(type(model)).__struct_fields__]
+    """The names of the fields that were given, and then every field's value."""
+    return [" ".join(sorted(model.model_fields_set)), *_values_of(type(model))(model)]
 
 
 def _model(kind: type[BaseModel], values: list[object]) -> BaseModel:
     """An event that was validated before it was stored. Validating PJM's registry again would take half a second."""
     fields = msgspec.structs.asdict(msgspec.convert(values, _field_types(kind), dec_hook=_model))
+    given = set(fields.pop(_GIVEN).split())
     model = kind.__new__(kind)
     model.__setstate__(
-        {
-            "__dict__": fields,
-            "__pydantic_fields_set__": set(fields),
-            "__pydantic_extra__": None,
-            "__pydantic_private__": None,
-        }
+        {"__dict__": fields, "__pydantic_fields_set__": given, "__pydantic_extra__": None, "__pydantic_private__": None}
     )
     return model
 
@@ -58,7 +56,13 @@ def _model(kind: type[BaseModel], values: list[object]) -> BaseModel:
 @cache
 def _field_types(kind: type[BaseModel]) -> type[msgspec.Struct]:
     fields: list[Any] = [(name, field.annotation) for name, field in kind.model_fields.items()]
-    return msgspec.defstruct(kind.__name__, fields, array_like=True)
+    return msgspec.defstruct(kind.__name__, [(_GIVEN, str), *fields], array_like=True)
+
+
+@cache
+def _values_of(kind: type[BaseModel]) -> Callable[[BaseModel], Iterable[object]]:
+    names = list(kind.model_fields)
+    return lambda model: map(model.__dict__.__getitem__, names)
 
 
 class LazyMapping(Mapping[_K, _V]):

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from itertools import chain
@@ -16,7 +16,7 @@ from settlement.arrays.day_summary import ContractDay, TerritoryDay
 from settlement.arrays.weighted_sums import WeightedSums
 from settlement.close import Settlement, operating_day
 from settlement.facts.operating_day import OperatingDay
-from settlement.line_items import LINE_ITEMS, LineItem, bli_numbers
+from settlement.line_items import LineItem, bli_numbers
 from settlement.statement import Line, LineKey
 from trueup.runs.folder import RunFolder
 from trueup.runs.indexes import Indexes, IndexesInMemory
@@ -78,20 +78,23 @@ class SettledRun:
         """Whose bill it is. Empty for the whole market."""
         return self.settlement.settings.members
 
+    def shows(self, participant: str) -> bool:
+        return not self.members or participant in self.members
+
     def require_statement(self) -> None:
         if self.settlement.blocked:
             first = self.settlement.findings[0]
             raise CloseBlockedError(f"{self.month} is blocked and has no statement. The first cause: {first.message}")
 
-    @cached_property
+    @property
     def line_items(self) -> Mapping[str, LineItem]:
-        """Every line item that this run could have, in the order of a bill."""
-        return LINE_ITEMS
+        """Every line item that this run could have, with those that the registry defines."""
+        return self.settlement.line_items
 
     @cached_property
     def bli(self) -> dict[str, str]:
         """Each line item's billing line item number."""
-        return bli_numbers(self._bli_overrides)
+        return bli_numbers(self._bli_overrides, self.line_items)
 
     @cached_property
     def issued_in(self) -> IssuedIn:
@@ -124,6 +127,10 @@ class SettledRun:
     def participant_name(self, participant: str) -> str:
         entry = self.settlement.registry.in_month(self.month).participants.get(participant)
         return (entry and entry.name) or ""
+
+    def bill_month(self, line: Line) -> str:
+        """The monthly bill in which PJM would carry the line."""
+        return str(self.settlement.bill_months.of_line(line))
 
     def line_id(self, key: LineKey) -> str:
         return line_id(str(self.month), self.issued_in.get(key, self.number), *key)
@@ -207,6 +214,10 @@ class SettledRun:
 
         self._explaining = Explaining(self.settlement, self.facts, from_topics=self.from_topics)
         return self._explaining
+
+
+def view_text(members: Sequence[str]) -> str:
+    return f"the member's view of {', '.join(members)}" if members else "the whole market's view"
 
 
 def _hash_of(key: LineKey) -> str:

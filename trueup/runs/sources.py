@@ -23,7 +23,7 @@ from settlement.rules import Rulebook, latest_version, rulebook
 from trueup.commands.run_options import from_option, json_option, number_type, paths_argument, run_option
 from trueup.printing import terminal
 from trueup.runs.folder import RunFolder
-from trueup.runs.settled_run import SettledRun
+from trueup.runs.settled_run import SettledRun, view_text
 
 if TYPE_CHECKING:
     from trueup.readers import ReadOptions
@@ -192,10 +192,6 @@ class Source:
                 options.on_notice(text)
 
         return replace(options, on_notice=say_once)
-
-
-def view_text(members: Sequence[str]) -> str:
-    return f"the member's view of {', '.join(members)}" if members else "the whole market's view"
 
 
 def named_run(settings: Settings, name: str) -> SettledRun:

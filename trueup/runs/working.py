@@ -12,6 +12,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property, partial
 from pathlib import Path
+from types import GenericAlias
 from typing import Any, NamedTuple, get_type_hints
 
 from models.documents import Document
@@ -62,7 +63,8 @@ def working_bytes(settlement: Settlement, seal: str) -> bytes:
     _put_registry(parts, settlement.registry, settlement.month)
 
     totals = settlement.totals
-    parts.put("days", totals.days)
+    for name in DaySummary.__struct_fields__:
+        parts.put(f"days/{name}", [getattr(summary, name) for summary in totals.days])
     parts.put("monthly documents", totals.documents)
     territories = [_Territory(edc, t.load, t.lse_loads, list(t.contracts)) for edc, t in totals.territories.items()]
     parts.put("territories", territories)
@@ -204,15 +206,31 @@ class _StoredRegistry(Registry):
         return getattr(self._whole, name)
 
 
+class _StoredSummary:
+    """Stands in for a DaySummary. Each field is read on demand, for all days at once."""
+
+    def __init__(self, read_field: Callable[[str], list[Any]], index: int) -> None:
+        self._read_field, self._index = read_field, index
+
+    def __getattr__(self, name: str) -> Any:
+        if name in DaySummary.__struct_fields__:
+            return self._read_field(name)[self._index]
+        return partial(getattr(DaySummary, name), self)
+
+
 class _StoredTotals(MonthTotals):
-    """The documents and the territories' loads are stored. For anything else all the days' summaries are read."""
+    """The documents and the territories' loads are stored. Anything else is added up from the days."""
 
     def __init__(self, parts: Parts, month: Month, territory_days: Mapping[str, dict[date, TerritoryDay]]) -> None:
         self.month, self._parts, self._territory_days = month, parts, territory_days
+        self._first_hour = month.hours.start
         self.documents = parts.get("monthly documents", list[Document])
+        read_field = cache(self._read_field)
+        days: list[Any] = [_StoredSummary(read_field, index) for index in range(len(read_field("day")))]
+        self.days = days
 
-    def hours_text(self, bits: int) -> str:
-        return MonthTotals(self.month, []).hours_text(bits)
+    def _read_field(self, name: str) -> list[Any]:
+        return list(self._parts.get(f"days/{name}", GenericAlias(list, get_type_hints(DaySummary)[name])))
 
     @cached_property
     def territories(self) -> dict[str, TerritoryMonth]:
@@ -228,7 +246,7 @@ class _StoredTotals(MonthTotals):
 
     @cached_property
     def _whole(self) -> MonthTotals:
-        return MonthTotals(self.month, self._parts.get("days", list[DaySummary]))
+        return MonthTotals(self.month, self.days)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._whole, name)

@@ -7,6 +7,7 @@ from dataclasses import fields
 from datetime import date
 
 import pytest
+from msgspec import structs
 
 from models.market_calendar import Month
 from settlement.close import Settlement, settle_facts
@@ -61,13 +62,18 @@ def assert_stored_as_settled(path):
             assert getattr(stored, field.name) == getattr(fresh, field.name), field.name
     assert stored.statement.lines == fresh.statement.lines
     assert (stored.rules, stored.registry.documents) == (fresh.rules, fresh.registry.documents)
-    for name in ("documents", "territories", "days", "marks"):
+    for name in ("documents", "territories", "marks", "rates"):
         assert getattr(stored.totals, name) == getattr(fresh.totals, name), name
+    for stored_day, fresh_day in zip(stored.totals.days, fresh.totals.days, strict=True):
+        assert {name: getattr(stored_day, name) for name in fresh_day.__struct_fields__} == structs.asdict(fresh_day)
+        assert stored_day.hourly_load_and_cost() == fresh_day.hourly_load_and_cost()
     views = [(stored.registry.in_month(MONTH), fresh.registry.in_month(MONTH))]
     views += [(stored.registry.on(day), fresh.registry.on(day)) for day in [*MONTH.days, date(2025, 12, 1)]]
     for stored_view, fresh_view in views:
         for field in fields(RegistryView):
             assert getattr(stored_view, field.name) == getattr(fresh_view, field.name), field.name
+        for name, edc in fresh_view.edcs.items():
+            assert stored_view.edcs[name].model_fields_set == edc.model_fields_set
     for name in ("territory_days", "territory_loads", "weighted_sums", "documents"):
         assert dict(getattr(opened.indexes, name)) == getattr(IndexesInMemory(fresh), name), name
 

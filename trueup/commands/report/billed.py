@@ -5,12 +5,13 @@ from pathlib import Path
 
 import click
 
+from models import limits
 from models.market_calendar import Month
 from trueup.commands.report.options import gaps_option, month_option, report_command
-from trueup.commands.report.output import chosen_format, output_file, write_report
+from trueup.commands.report.output import chosen_format, output_file, write_csv, write_report
 from trueup.commands.run_options import run_option
 from trueup.printing.terminal import notice
-from trueup.reports import billed
+from trueup.reports import billed, market_figures
 from trueup.reports.statement_page import statement_html
 from trueup.reports.statements import ParticipantStatement, participant_statement, statement_csv
 from trueup.reports.tables import Report
@@ -18,6 +19,7 @@ from trueup.runs.settled_run import SettledRun
 from trueup.runs.sources import Source
 
 _STATEMENT_FORMATS = ("csv", "xlsx", "html")
+_FIGURE_FORMATS = ("csv", "jsonl")
 
 
 def _billed_run(source: Source, month: Month | None) -> SettledRun:
@@ -55,7 +57,7 @@ def _statement(
     statement = participant_statement(run, run.members[0] if participant is None else participant)
     with output_file(out) as file:
         file.write(_statement_bytes(statement, form))
-    if unconfirmed := sorted({line.bli for line in statement.lines if line.bli and not line.bli_confirmed}):
+    if unconfirmed := sorted(statement.unconfirmed_numbers):
         notice(f"Note: these line item numbers are unconfirmed defaults: {', '.join(unconfirmed)}")
     if out:
         notice(f"Lines written to {out}: {len(statement.lines):,}")
@@ -70,8 +72,37 @@ def _statement_bytes(statement: ParticipantStatement, form: str) -> bytes:
     return statement_html(statement).encode() if form == "html" else statement_csv(statement)
 
 
+@report_command(
+    "market-figures",
+    "The figures that a member needs, from a whole market's run, as input for settle and publish.",
+    click.option("--format", "form", type=click.Choice(_FIGURE_FORMATS), help="[default: by --out, or csv]"),
+    click.option(
+        "--revision",
+        type=click.IntRange(0, limits.REVISION - 1),
+        metavar="N",
+        help="The revision of every figure.  [default: the run's number, or 1]",
+    ),
+    month_option,
+    run_option,
+    gaps_option,
+)
+def _market_figures(
+    source: Source, form: str | None, revision: int | None, month: Month | None, out: Path | None
+) -> None:
+    form = chosen_format(form, out, _FIGURE_FORMATS)
+    events = market_figures.figure_events(_billed_run(source, month), revision)
+    if form == "csv":
+        write_csv(market_figures.as_sheet(events), out)
+        return
+    with output_file(out) as file:
+        file.writelines(market_figures.as_jsonl(events))
+    if out:
+        notice(f"Written to {out}")
+
+
 COMMANDS = [
     _statement,
+    _market_figures,
     _table("meter-corrections", billed.meter_corrections),
     _table("allocations", billed.correction_allocation),
     _table("interchange", billed.interchange),

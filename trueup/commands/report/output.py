@@ -13,7 +13,7 @@ from trueup.reports.tables import Report
 
 _MOST_NOTES = 20
 _LONGEST_NOTE = 600
-_FORMAT_OF_SUFFIX = {".xlsx": "xlsx", ".html": "html", ".htm": "html"}
+_FORMAT_OF_SUFFIX = {".xlsx": "xlsx", ".html": "html", ".htm": "html", ".jsonl": "jsonl"}
 
 
 def chosen_format(flag: str | None, out: Path | None, formats: Sequence[str]) -> str:
