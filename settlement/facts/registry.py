@@ -65,6 +65,9 @@ class RegistryView:
             buses = {n: bus for n, bus in buses.items() if not (is_downloaded(bus) and bus.edc in with_own_buses)}
         return {name: bus for name, bus in buses.items() if not bus.region_total} or buses
 
+    def is_load_bus_of(self, pnode: str, edc: str | None) -> bool:
+        return pnode in self.load_buses and self.load_buses[pnode].edc == edc
+
     @cached_property
     def downloaded_buses(self) -> dict[str, Pnode]:
         """The load areas and the region's total, as PJM publishes their load."""
@@ -134,7 +137,7 @@ class RegistryView:
             if contract.lse not in self.participants:
                 yield "contract", name, "lse", contract.lse, "a registered participant"
             for node in self.bus_shares(contract):
-                if node not in self.load_buses or self.load_buses[node].edc != contract.edc:
+                if not self.is_load_bus_of(node, contract.edc):
                     yield "contract", name, "node", node, f"a load bus of {contract.edc}"
 
 

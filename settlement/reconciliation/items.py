@@ -44,7 +44,7 @@ class RateItem:
             "rto": [RTO],
             "zone": [str(edc.zone)],
             "reserve_zone": [edc.reserve_zone],
-            "region": region or [RTO],
+            "region": region,
             "rto_and_region": [RTO, *region],
         }
         return by_area[self.area]

@@ -20,8 +20,12 @@ def pricing_nodes(day: OperatingDay, contract: Contract) -> dict[str, Decimal] |
     registry = day.registry
     if registry.rulebook.member_view and contract.pricing_point:
         return {contract.pricing_point: Decimal(1)}
-    if contract.pricing == "nodal":
+    if contract.pricing == "nodal" and registry.rulebook.member_view:
         return registry.bus_shares(contract)
+    if contract.pricing == "nodal":
+        # Any other node blocks the close as a dangling reference.
+        shares = registry.bus_shares(contract).items()
+        return {bus: share for bus, share in shares if registry.is_load_bus_of(bus, contract.edc)}
     if not registry.rulebook.member_view:
         return None
     point = registry.published_point(contract)
