@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from settlement.suspects.comparison import BLOCK, Comparison
-from settlement.suspects.episodes import Episode
+from settlement.suspects.comparison import BALANCE, BLOCK, Comparison
+from settlement.suspects.episodes import Episode, examine
 from settlement.suspects.faults import Fault, fit
-from settlement.suspects.robust import Floats, median_ratio, size
+from settlement.suspects.robust import Floats, median_ratio, mostly, size
 
 # A meter is ruled out if its best formula leaves this many times the error that another meter's leaves.
-_CLEARLY_WORSE = 1.5
+_CLEARLY_WORSE = 2.0
 # How far back a meter's own past is looked at, in hours.
 _PAST = 72
 
@@ -30,20 +30,25 @@ class _Explanation(NamedTuple):
     misfit: float
 
 
-def mirror(error: Floats, hours: slice, neighbour: Comparison) -> Mirror:
-    """`error` is the EDC's own over `hours`. The neighbour's is regressed on it: −1 is a mirror, and 0 is none."""
+def mirror(error: Floats, episode: Episode, metered: Floats, estimated: Floats) -> Mirror:
+    """`error` is the EDC's own in the episode. The neighbour's is regressed on it: −1 is a mirror, and 0 is none."""
+    hours, healthy = episode.hours, np.ones(len(metered), bool)
+    healthy[hours] = False
+    neighbour = Comparison(metered, estimated, BALANCE, healthy)
     theirs = neighbour.error[hours]
     known = np.isfinite(error) & np.isfinite(theirs)
     ratio = median_ratio(theirs[known], -error[known])
     if ratio is None or 2 * known.sum() < len(known):
         return Mirror.UNCLEAR
+    if 0.5 < ratio < 2 and any(map(episode.overlaps, examine(metered, estimated, BALANCE)[1])):
+        return Mirror.SHOWN
     if neighbour.baseline_blocks:
         doubt = 4 * neighbour.wander(neighbour.error) * np.sqrt(BLOCK / known.sum() + 1 / neighbour.baseline_blocks)
     else:
         doubt = neighbour.tolerance.bias
     margin = 0.25 + doubt * size(neighbour.expected[hours][known]) / size(error[known])
     could_be_shown, could_be_absent = abs(ratio - 1) <= margin, abs(ratio) <= margin
-    if could_be_shown == could_be_absent:
+    if margin > 1 or could_be_shown == could_be_absent:
         return Mirror.UNCLEAR
     return Mirror.SHOWN if could_be_shown else Mirror.ABSENT
 
@@ -109,17 +114,19 @@ def _constant(read: Floats) -> Fault | None:
 def _froze_at_the_start(read: Floats, true: Floats, hours: slice) -> Fault | None:
     """The meter stopped moving as the sum went wrong, and what the sum lacks is about what the meter used to read."""
     fault = _constant(read[hours])
-    moving = np.flatnonzero(np.abs(read[: hours.start + BLOCK // 2] - fault.mwh) > 0) if fault else ()
-    if fault is None or not len(moving):
+    if fault is None:
+        return None
+    moving = np.flatnonzero(np.abs(read[: hours.start + BLOCK // 2] - fault.mwh) > 0)
+    if not len(moving):
         return None
     stopped = int(moving[-1]) + 1
     past = read[max(stopped - _PAST, 0) : stopped]
     if fault.kind == "stuck":
-        in_time = hours.start - stopped <= _PAST and np.mean(np.diff(past) != 0) > 0.5
+        in_time = hours.start - stopped <= _PAST and mostly(np.diff(past) != 0)
     else:
         # A unit that shuts down also reads 0. A solar plant's meter may have died at any time of the night before.
         day_before = read[max(stopped - BLOCK, 0) : max(hours.start - BLOCK, 0)]
-        in_time = hours.start - stopped <= 3 or (hours.start - stopped < BLOCK and np.mean(day_before == 0) > 0.7)
+        in_time = hours.start - stopped <= 3 or (hours.start - stopped < BLOCK and mostly(day_before == 0))
     used_to, implied = size(past) / np.isfinite(past).sum(), size(true[hours]) / np.isfinite(true[hours]).sum()
     return fault if in_time and used_to / 3 <= implied <= used_to * 3 else None
 

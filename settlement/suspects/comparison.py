@@ -16,12 +16,12 @@ _LEAST_FLOW = 0.1
 # Noise is in proportion to the flow, but does not fall below that of this share of the peak.
 _IDLE_NOISE = 0.2
 # The peak is the flow that this many hours reach, so that a few spikes are not it.
-_PEAK_HOURS = 12
+_PEAK_HOURS = 5
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """How far one kind of evidence can be trusted. All but the last two are shares of the flow."""
+    """How far one kind of evidence can be trusted. Errors and noise are shares of the flow."""
 
     # A steady difference up to this is the evidence's own.
     bias: float
@@ -31,14 +31,15 @@ class Tolerance:
     # The smallest error that is reported, where a formula fits it and where none does.
     error: float
     unexplained_error: float
-    # It must show in this many hours, and reach this many MWh an hour in them.
+    # It must show in this many hours. In them it must reach this many MWh an hour, and this share of the peak.
     hours: int
     mwh: float
+    of_peak: float
 
 
-CHECK = Tolerance(0.015, 0.001, 0.03, error=0.025, unexplained_error=0.08, hours=12, mwh=0.005)
-ESTIMATE = Tolerance(0.07, 0.003, 0.08, error=0.06, unexplained_error=0.2, hours=16, mwh=0.1)
-BALANCE = Tolerance(0.07, 0.001, 0.04, error=0.025, unexplained_error=0.05, hours=36, mwh=0.5)
+CHECK = Tolerance(0.015, 0.001, 0.03, error=0.025, unexplained_error=0.08, hours=12, mwh=0.005, of_peak=0.001)
+ESTIMATE = Tolerance(0.07, 0.003, 0.08, error=0.07, unexplained_error=0.2, hours=16, mwh=0.1, of_peak=0.02)
+BALANCE = Tolerance(0.07, 0.001, 0.04, error=0.025, unexplained_error=0.05, hours=36, mwh=0.5, of_peak=0.01)
 
 
 class Comparison:
@@ -69,13 +70,13 @@ class Comparison:
     def _blocks(self) -> tuple[Floats, Floats]:
         """Each block's median of read / evidence, and the relative noise about it."""
         hours = np.flatnonzero(self.flowing if self._healthy is None else self.flowing & self._healthy)
-        if len(hours) < _PEAK_HOURS:
+        if len(hours) < BLOCK // 4:
             return np.empty(0), np.empty(0)
         width = min(BLOCK, len(hours))
-        hours = hours[: len(hours) // width * width].reshape(-1, width)
-        read, evidence = self.read[hours], self.evidence[hours]
+        blocks = hours[: len(hours) // width * width].reshape(-1, width)
+        read, evidence = self.read[blocks], self.evidence[blocks]
         ratios = np.median(read / evidence, axis=1)
-        scatter = np.median(np.abs(read - ratios[:, None] * evidence) / self.level[hours], axis=1)
+        scatter = np.median(np.abs(read - ratios[:, None] * evidence) / self.level[blocks], axis=1)
         return ratios, MAD_TO_DEVIATION * scatter / np.maximum(np.abs(ratios), 1e-9)
 
     @cached_property
@@ -84,7 +85,7 @@ class Comparison:
         ratios, noise = self._blocks
         plausible: Mask = (np.abs(ratios - 1) <= self.tolerance.bias) & (noise <= 2 * self.tolerance.most_noise)
         if plausible.any() and self._healthy is None:
-            plausible &= np.abs(ratios - ratios[plausible][0]) <= self.tolerance.error * 0.8
+            plausible &= np.abs(ratios - ratios[plausible][0]) <= self.tolerance.error * 0.7
             plausible &= plausible.cumsum() <= _BASELINE_BLOCKS
         return plausible
 
@@ -126,9 +127,10 @@ class Comparison:
         """How far a block's mean residual strays, as a share of the flow. An estimator errs for hours on end."""
         hours = np.flatnonzero(self.flowing & np.isfinite(residuals))
         width = BLOCK if len(hours) >= 4 * BLOCK else BLOCK // 3
-        hours = hours[: len(hours) // width * width].reshape(-1, width)
-        if len(hours) < 2:
+        blocks = hours[: len(hours) // width * width].reshape(-1, width)
+        if len(blocks) < 2:
             return 0.0
-        steps = np.abs(np.diff(np.median(residuals[hours] / self.evidence[hours], axis=1)))
+        steps = np.abs(np.diff(np.median(residuals[blocks] / self.evidence[blocks], axis=1)))
         # From one block to the next, so that a second fault counts as one step. The cap keeps that step small.
-        return float(np.sqrt(np.mean(np.minimum(steps, 4 * np.median(steps)) ** 2) / 2))
+        measured = float(np.sqrt(np.mean(np.minimum(steps, 4 * np.median(steps)) ** 2) / 2))
+        return min(measured, self.tolerance.most_noise / 2)

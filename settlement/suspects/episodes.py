@@ -13,7 +13,7 @@ import numpy as np
 from models.alerts import FaultKind
 from settlement.suspects.comparison import BLOCK, Comparison, Tolerance
 from settlement.suspects.faults import Fault, fit
-from settlement.suspects.robust import Floats, best_stretch, size, surprise
+from settlement.suspects.robust import Floats, best_stretch, bridged, mostly, size, surprise
 
 _KINDS: tuple[FaultKind, ...] = ("sign", "dead", "scale", "stuck", "shift", "offset", "drift")
 _OTHER = Fault("other")
@@ -26,6 +26,7 @@ _STANDARD_ERRORS = 6.0
 _BEYOND_DOUBT = 0.3
 # A fault is over once this many hours have spoken against it.
 _HOURS_TO_RECOVER = 6
+_SPIKES = 3
 
 
 @dataclass(frozen=True)
@@ -66,20 +67,27 @@ def examine(read: Floats, evidence: Floats, tolerance: Tolerance) -> tuple[Compa
 
 
 def correction(comparison: Comparison, episode: Episode) -> Floats:
-    """True less read, for each of the episode's hours. Where the evidence lacks an hour, the fault's formula serves."""
+    """True less read, for each of the episode's hours.
+
+    Where the evidence lacks an hour the fault's formula serves, or else a straight line across a gap of up to a day.
+    """
     fault, hours = episode.fault, episode.hours
     by_evidence = -comparison.error[hours]
     by_formula = (fault.true_from(comparison.read) - comparison.read)[hours]
     # An hour that is far from both the healthy and the faulty meter is taken for a spike in the evidence.
     margin = np.abs(by_formula) + 6 * comparison.noise[hours]
     is_spike = (np.abs(by_evidence) > 3 * margin) & (np.abs(by_evidence - by_formula) > 3 * margin)
-    return np.nan_to_num(np.where(np.isnan(by_evidence) | is_spike, by_formula, by_evidence))
+    # Undoing a sign or a shift gives the truth exactly, and the evidence only to within its noise.
+    is_exact = (np.abs(by_evidence - by_formula) <= 4 * comparison.noise[hours]) & (fault.kind in ("sign", "shift"))
+    mwh = np.where(np.isnan(by_evidence) | is_spike | is_exact, by_formula, by_evidence)
+    across_gaps = (bridged(comparison.expected, BLOCK) - comparison.read)[hours]
+    return np.nan_to_num(np.where(np.isnan(mwh), across_gaps, mwh))
 
 
 def _episodes(comparison: Comparison) -> list[Episode]:
     tolerance = comparison.tolerance
     differs = np.abs(comparison.read - comparison.evidence) > tolerance.error / 2 * np.abs(comparison.evidence)
-    if differs.sum() < tolerance.hours or not comparison.peak:
+    if 2 * differs.sum() < tolerance.hours or not comparison.peak:
         return []
     search = _Search(comparison)
     found: list[Episode] = []
@@ -119,15 +127,16 @@ class _Search:
         tolerance = comparison.tolerance
         allowed = np.maximum(2.5 * comparison.noise, tolerance.error * comparison.level)
         self._is_off = np.abs(comparison.error) > allowed
+        self._is_idle = ~comparison.flowing & (np.abs(comparison.error) < 2.5 * comparison.noise)
         # An idle hour says little either way.
-        agreeing = np.where(comparison.flowing, -1.0, -0.1) * comparison.known
+        agreeing = np.where(comparison.flowing, -1.0, -0.02) * comparison.known
         self._unexplained_gains = np.where(self._is_off, 1.0, agreeing)
         # The faintest faults that are reported. They find errors that no single hour shows.
         share = 1.5 * tolerance.error
         offset = share * size(comparison.expected[comparison.known]) / comparison.known.sum()
         faint = [Fault("scale", factor=1 + share), Fault("scale", factor=1 - share)]
         faint += [Fault("offset", mwh=offset), Fault("offset", mwh=-offset)]
-        self._probes = [self._unexplained_gains, *map(self._gains, faint)]
+        self._probes = [2 * self._unexplained_gains, *map(self._gains, faint)]
 
     def _misfit(self, fault: Fault) -> Floats:
         """Read less what the fault predicts. A factor multiplies the evidence's noise, which is taken out again."""
@@ -138,6 +147,9 @@ class _Search:
     def _gains(self, fault: Fault) -> Floats:
         misfit = self._misfit(fault)
         gains = self._surprise - surprise(misfit / self._comparison.noise)
+        if fault.kind != "offset":
+            # A meter that reads 0 while idle fits most faults better than it fits a noisy estimate.
+            gains[self._is_idle] = np.minimum(gains[self._is_idle], 0)
         if fault.kind == "stuck":
             gains[np.abs(misfit) > 0] = -_LEAST_GAIN
         unpredicted = np.isnan(gains)
@@ -149,7 +161,7 @@ class _Search:
         start, stop, gain = best_stretch(gains[window])
         start, stop = start + window.start, stop + window.start
         # Idle hours gain next to nothing, and would put the start and the end at random.
-        telling = np.flatnonzero(gains[start:stop] > 0.1 * gain / max(stop - start, 1))
+        telling = np.flatnonzero(gains[start:stop] > min(0.1 * gain / max(stop - start, 1), 0.2))
         if len(telling):
             start, stop = start + int(telling[0]), start + int(telling[-1]) + 1
         return _Fit(Episode(start, stop, fault), gain)
@@ -164,9 +176,9 @@ class _Search:
         if best is None:
             return seeds[0]
         # A formula that fits a small part of a long disagreement fits by chance.
-        if best.episode.overlaps(unexplained.episode):
-            off_hours = self._is_off[best.episode.hours].sum(), self._is_off[unexplained.episode.hours].sum()
-            if 4 * off_hours[0] < off_hours[1]:
+        if best.episode.overlaps(unexplained.episode) and self.is_worth_reporting(unexplained.episode):
+            is_small = 4 * self._is_off[best.episode.hours].sum() < self._is_off[unexplained.episode.hours].sum()
+            if is_small or not self.is_worth_reporting(best.episode):
                 return unexplained.episode
         return replace(best.episode, fault=best.episode.fault.plainest())
 
@@ -189,10 +201,12 @@ class _Search:
 
     def _predicted_error(self, episode: Episode) -> Floats:
         comparison = self._comparison
-        if episode.fault.kind == "other":
-            return np.clip(comparison.error, -comparison.peak, comparison.peak)[episode.hours]
-        error = episode.fault.read_from(comparison.expected) - comparison.expected
-        return np.where(comparison.known, error, np.nan)[episode.hours]
+        read = comparison.read if episode.fault.kind == "other" else episode.fault.read_from(comparison.expected)
+        error = np.where(comparison.known, read - comparison.expected, np.nan)[episode.hours]
+        sizes = np.sort(np.abs(error[np.isfinite(error)]))
+        # Winsorised: the largest few count as the next one does, so that spikes alone make no episode.
+        largest = sizes[-min(_SPIKES + len(sizes) // 100 + 1, len(sizes))] if len(sizes) else 0
+        return np.clip(error, -largest, largest)
 
     def _explains(self, episode: Episode) -> bool:
         """The formula takes away half of the error, or all but the noise."""
@@ -208,14 +222,17 @@ class _Search:
         if fault.kind == "stuck" and self._is_flat_anyway(episode):
             return False
         misfit = np.minimum(np.abs(self._misfit(fault)[hours]), 5 * size(error) / known.sum())
-        return size(misfit) <= max(size(error) / 2, 1.2 * size(comparison.noise[hours][known]))
+        # Noise that is shifted differs from itself, so a shift has to do better than the noise.
+        noise = 0 if fault.kind == "shift" else 1.2 * size(comparison.noise[hours][known])
+        is_borne_out = np.nansum(comparison.error[hours] * np.sign(error)) >= 0.6 * size(error)
+        return bool(is_borne_out) and size(misfit) <= max(size(error) / 2, noise)
 
     def _is_flat_anyway(self, episode: Episode) -> bool:
         """A unit that holds one output is not stuck: its evidence is as flat, and it read flat before."""
         comparison, hours = self._comparison, episode.hours
         spread = np.nanstd(comparison.evidence[hours])
         moves = np.abs(np.diff(comparison.read[: episode.start])) > 0
-        return bool(spread <= 2 * comparison.noise[hours].mean()) and 2 * int(moves.sum()) <= len(moves)
+        return bool(spread <= 2 * comparison.noise[hours].mean()) and not mostly(moves)
 
     def is_worth_reporting(self, episode: Episode) -> bool:
         comparison, hours, tolerance = self._comparison, episode.hours, self._comparison.tolerance
@@ -227,13 +244,27 @@ class _Search:
             is_large = share >= tolerance.unexplained_error and showing.sum() >= 1.5 * tolerance.hours
         else:
             showing = np.abs(error) > np.maximum(comparison.noise[hours] / 2, tolerance.error / 2 * flow)
-            is_large = share >= tolerance.error and showing.sum() >= tolerance.hours
+            showing &= np.abs(error) > tolerance.of_peak / 2 * comparison.peak
+            is_large = share >= tolerance.error and self._is_lasting(episode, int(showing.sum()))
         if not is_large or self._evidence_is_frozen(episode):
             return False
         hourly = float(np.abs(error[showing]).mean())
-        if hourly < tolerance.mwh or (hourly <= comparison.step and self._could_be_rounding(episode)):
+        if hourly < self._least_mwh(episode) or (hourly <= comparison.step and self._could_be_rounding(episode)):
             return False
         return share >= min(_STANDARD_ERRORS * self._standard_error(episode), _BEYOND_DOUBT)
+
+    def _is_lasting(self, episode: Episode, showing: int) -> bool:
+        """A plant that runs a few hours a day needs half the hours, if it has not read right in twice as many."""
+        needed = self._comparison.tolerance.hours
+        later_flows = np.flatnonzero(self._comparison.flowing[episode.stop :])
+        next_flow = episode.stop + int(later_flows[0]) if len(later_flows) else len(self._comparison.read)
+        return showing >= needed or (2 * showing >= needed and next_flow - episode.start >= 2 * needed)
+
+    def _least_mwh(self, episode: Episode) -> float:
+        comparison, tolerance = self._comparison, self._comparison.tolerance
+        # A plant that never runs has no peak to go by, and its estimate is seldom quite 0.
+        never_ran = not comparison.baseline_blocks and episode.fault.kind in ("dead", "stuck", "offset", "other")
+        return max(tolerance.mwh * (20 if never_ran else 1), tolerance.of_peak * comparison.peak)
 
     def _could_be_rounding(self, episode: Episode) -> bool:
         """Rounding to whole MWh follows no formula closely, nor does it set in after a day of exact agreement."""
@@ -250,7 +281,7 @@ class _Search:
         known = comparison.known[episode.hours]
         evidence, read = comparison.evidence[episode.hours][known], comparison.read[episode.hours][known]
         frozen = evidence == np.median(evidence)
-        if frozen.mean() < 0.9 or np.mean(np.diff(read[frozen]) != 0) < 0.5:
+        if frozen.mean() < 0.9 or not mostly(np.diff(read[frozen]) != 0):
             return False
         return not evidence[frozen].any() or bool(np.nanstd(comparison.evidence) > 0)
 
@@ -259,7 +290,7 @@ class _Search:
         comparison = self._comparison
         residuals = comparison.error.copy()
         residuals[episode.hours] = self._misfit(episode.fault)[episode.hours]
-        blocks = max(comparison.flowing[episode.hours].sum() / BLOCK, 1)
+        blocks = max(comparison.flowing[episode.hours].sum() / BLOCK, 0.25)
         return comparison.wander(residuals) * float(np.sqrt(1 / blocks + 1 / max(comparison.baseline_blocks, 1)))
 
     def with_its_end(self, episode: Episode) -> Episode:

@@ -79,6 +79,7 @@ class _Wiring:
         metered = Series(
             np.add.reduceat(readings.values[self._rows] * self._signs[:, None], firsts),
             np.logical_and.reduceat(readings.present[self._rows], firsts),
+            readings.divisor,
         )
         rows = np.flatnonzero(compared & metered.present.any(axis=1))
         names = list(self.members)
@@ -112,11 +113,20 @@ def day_evidence(day: OperatingDay) -> DayEvidence:
     undisputed = check_readings.present & ~checks.conflicts[checks.find(checked)]
     return DayEvidence(
         day.day,
-        _table(day.layout.meters.names, day.readings),
+        _readings(day, checked),
         _table(checked.names, Series(check_readings.values, undisputed)),
         generation.beside(day.readings, day.facts(Feed.BUS_ENERGY).take(generator_buses)),
         load.beside(day.readings, _estimated_load(day, load.members)),
     )
+
+
+def _readings(day: OperatingDay, checked: Ids) -> Table:
+    """A meter that has check readings needs no registry entry."""
+    unregistered = {split_check_subject(subject)[0] for subject in checked.names} - day.registry.meters.keys()
+    if not unregistered:
+        return _table(day.layout.meters.names, day.readings)
+    meters = Ids([*day.layout.meters.names, *sorted(unregistered)])
+    return _table(meters.names, day.readings_of(meters))
 
 
 def _estimated_load(day: OperatingDay, edcs: Collection[str]) -> Series:
@@ -133,5 +143,5 @@ def _estimated_load(day: OperatingDay, edcs: Collection[str]) -> Series:
 def _table(names: Sequence[str], series: Series, rows: Ints | None = None) -> Table:
     if rows is None:
         rows = np.flatnonzero(series.present.any(axis=1))
-    mwh = np.where(series.present[rows], series.values[rows] / 10**MWH_PLACES, np.nan)
+    mwh = np.where(series.present[rows], series.values[rows] / (10**MWH_PLACES * series.divisor), np.nan)
     return Table(tuple([names[row] for row in rows.tolist()]), mwh.astype(np.float32))

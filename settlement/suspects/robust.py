@@ -58,6 +58,20 @@ def shifted(series: Floats, hours: int) -> Floats:
     return moved
 
 
+def bridged(series: Floats, longest_gap: int) -> Floats:
+    """With a straight line across each gap of up to that many hours."""
+    known = np.flatnonzero(np.isfinite(series))
+    if not len(known):
+        return series
+    hours = np.arange(len(series))
+    gaps = np.concatenate([[np.inf], np.diff(known) - 1, [np.inf]])[np.searchsorted(known, hours)]
+    return np.where(np.isnan(series) & (gaps <= longest_gap), np.interp(hours, known, series[known]), series)
+
+
+def mostly(holds: NDArray[np.bool_]) -> bool:
+    return 2 * int(holds.sum()) > len(holds)
+
+
 def size(values: Floats) -> float:
     """Σ |value| over the hours that have one."""
     return float(np.nansum(np.abs(values)))

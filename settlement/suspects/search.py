@@ -151,12 +151,9 @@ class _Search:
         signs = self._history.load.members[edc]
         readings = self._unvouched(signs, comparison, episode, by_estimates=True)
         neighbours_of = {meter: self._edcs_of[meter] - {edc} for meter in readings}
-        healthy = np.ones(self._length, bool)
-        healthy[episode.hours] = False
         error = comparison.error[episode.hours]
         mirrors = {
-            other: mirror(error, episode.hours, Comparison(*self._balance(other), BALANCE, healthy))
-            for other in set().union(*neighbours_of.values())
+            other: mirror(error, episode, *self._balance(other)) for other in set().union(*neighbours_of.values())
         }
         shown = sorted(other for other, verdict in mirrors.items() if verdict is Mirror.SHOWN)
         if shown:

@@ -21,7 +21,8 @@ from trueup.local.demo import run_demo
 def command(out: Path, seed: int) -> None:
     """Settle an invented month on a local Kafka, Redis and worker, and stop them all again.
 
-    The month is closed three times: the first bill, the meter corrections, and the load reconciliation. The first start
-    downloads Kafka. Where that is not possible, the same month is settled in this process.
+    The month is closed three times: the first bill, the meter corrections, and the load reconciliation. One meter has
+    a planted fault, which the demo then finds. The first start downloads Kafka. Where that is not possible, the same
+    month is settled in this process.
     """
     run_demo(out, seed)

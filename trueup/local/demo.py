@@ -23,14 +23,16 @@ from processors.kafka.topics import Topics, ensure_all_topics
 from processors.settings import Settings
 from settlement.close import Settlement, settle_facts
 from settlement.statement import LineKey
-from trueup.generator import InventedMonth
+from trueup.analysis.suspects.review import MonthFacts, review
+from trueup.analysis.suspects.table import show_suspects
+from trueup.generator.planted_fault import FAULT_IN_WORDS, MonthWithFault
 from trueup.generator.sending import send_records
 from trueup.local import LocalStack, StackUnavailableError
 from trueup.local.worker_process import READY, interrupted_by_sigterm, local_environment, worker_process
 from trueup.printing.closes import result_of
 from trueup.printing.results import show_changes, show_settlement
 from trueup.printing.terminal import figure, notice, progress, say
-from trueup.runs.folder import prepare_run_folder, write_run_folder
+from trueup.runs.folder import RunFolder, prepare_run_folder, write_run_folder
 from trueup.runs.live import replay
 
 _MONTH = Month(2025, 11)
@@ -44,7 +46,7 @@ _CHANGES_SHOWN = 5
 
 
 def run_demo(out: Path, seed: int) -> None:
-    month = InventedMonth(str(_MONTH), _SCALE, seed)
+    month = MonthWithFault(str(_MONTH), _SCALE, seed)
     folders = [out / f"run-{number}" for number in range(1, len(_STAGES) + 1)]
     for folder in folders:
         prepare_run_folder(folder)
@@ -58,6 +60,7 @@ def run_demo(out: Path, seed: int) -> None:
             runs = _in_process(month, folders)
         *_, settlement = runs
     show_settlement(settlement)
+    _find_the_fault(folders[-1])
     _point_onwards(settlement, folders)
 
 
@@ -76,7 +79,7 @@ def _start_stack(cleanup: ExitStack) -> Topics:
     return topics
 
 
-def _through_kafka(topics: Topics, month: InventedMonth, folders: list[Path]) -> Iterator[Settlement]:
+def _through_kafka(topics: Topics, month: MonthWithFault, folders: list[Path]) -> Iterator[Settlement]:
     for (stage, title), folder in zip(_STAGES.items(), folders, strict=True):
         say(f"\n{title}", "bold cyan")
         with progress("Publishing and closing"):
@@ -103,7 +106,7 @@ def _through_kafka(topics: Topics, month: InventedMonth, folders: list[Path]) ->
     say(f"{sent.records.total():,} shuffled repeats changed nothing, and no run was issued.")
 
 
-def _in_process(month: InventedMonth, folders: list[Path]) -> Iterator[Settlement]:
+def _in_process(month: MonthWithFault, folders: list[Path]) -> Iterator[Settlement]:
     facts = MemoryFacts(list(_STAGES).__getitem__)
     billed: dict[LineKey, Decimal] = {}
     for source, ((stage, title), folder) in enumerate(zip(_STAGES.items(), folders, strict=True)):
@@ -119,6 +122,12 @@ def _in_process(month: InventedMonth, folders: list[Path]) -> Iterator[Settlemen
         yield settlement
 
 
+def _find_the_fault(folder: Path) -> None:
+    say(f"\nOne fault was planted in the readings: {FAULT_IN_WORDS}. This is what the search finds", "bold cyan")
+    found = review([_MONTH], lambda month: MonthFacts(RunFolder(folder), RuleSettings()), _MONTH.last_day)
+    show_suspects([record for _, record in found.entries])
+
+
 def _point_onwards(settlement: Settlement, folders: list[Path]) -> None:
     corrections = [line for line in settlement.statement.lines if line.line_item == "meter_correction"]
     participant = max(corrections, key=lambda line: abs(line.amount)).participant
@@ -126,6 +135,7 @@ def _point_onwards(settlement: Settlement, folders: list[Path]) -> None:
     sources = [argument for folder in folders for argument in ("--from", str(folder))]
     say(f"\nAll servers are stopped. The runs are in {folders[0].parent}. To see how any cent came about:", "bold")
     say("  " + shlex.join([*program, "explain", str(_MONTH), participant, *sources[-2:]]))
+    say("  " + shlex.join([*program, "suspects", *sources[-2:]]))
     say("  " + shlex.join([*program, "console", *sources]))
 
 
