@@ -12,17 +12,18 @@ from settlement.meter_corrections.corrections import interchange_adjustment
 from settlement.reconciliation.lines import TerritoryLines
 from settlement.statement import Line, Statement
 from tests.scenarios.catalogue import SCENARIOS
-from tests.support.settling import amounts, read_events, settle
+from tests.support.months.settled import settle_under
+from tests.support.settling import amounts, read_events
 
 DAY = {"from": "2025-11-10", "until": "2025-11-10"}
 START = "2025-11-10T00:00:00-05:00"
 CORRECTION = {"type": "meter_correction", "meter": "TIE", "month": "2025-11", "submitted_at": "2025-12-10T00:00:00Z"}
 
 
-def settle_with(scenario, *more, without=None, **settings):
+def settle_with(scenario, *more, without=None, version=None, **settings):
     (close,) = SCENARIOS[scenario]
     events = [event for event in read_events(close.files[0]) if not (without and without(event))]
-    return settle([*events, *more], close.month, **settings)
+    return settle_under(version, [*events, *more], close.month, **settings)
 
 
 def codes(settlement, severity):
@@ -30,7 +31,7 @@ def codes(settlement, severity):
 
 
 def test_a_line_shows_the_quantity_and_the_rate_behind_its_amount():
-    rows = settle_with("every-meter-kind").statement.csv.decode().splitlines()
+    rows = settle_with("every-meter-kind", version=1).statement.csv.decode().splitlines()
 
     assert rows[1:4] == [
         "2025-11,A,meter_correction,EXT,-4.000000,45.000000,-180.00",

@@ -4,6 +4,7 @@ import pytest
 
 from models.market_calendar import Month
 from settlement import deadlines
+from settlement.rules import VERSIONS, rulebook
 from tests.support.reference import dates
 
 
@@ -11,19 +12,20 @@ from tests.support.reference import dates
     ("month", "due"),
     [
         ("2025-11", "2025-12-31"),
-        ("2025-10", "2025-11-28"),  # The day after Thanksgiving is open.
+        ("2025-10", "2025-11-26"),  # Thanksgiving and the Friday after it.
         ("2021-04", "2021-05-28"),  # May 31 is Memorial Day.
         ("2021-11", "2021-12-31"),  # New Year's Day on a Saturday does not close the Friday.
         ("2024-01", "2024-02-29"),
     ],
 )
 def test_a_correction_is_due_on_the_last_business_day_of_the_next_month(month, due):
-    assert str(deadlines.correction_due(Month.parse(month))) == due
+    assert str(deadlines.correction_due(Month.parse(month), (), rulebook())) == due
 
 
-def test_the_due_day_is_that_of_the_reference_in_every_month():
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_due_day_is_that_of_the_reference_in_every_month(version):
     for month in (Month(1997, 1) + n for n in range(103 * 12)):
-        assert deadlines.correction_due(month) == dates.correction_due(str(month))
+        assert deadlines.correction_due(month, (), rulebook(version)) == dates.correction_due(str(month), version)
 
 
 def test_a_sunday_holiday_moves_to_monday_and_a_saturday_one_does_not_move():
