@@ -23,6 +23,7 @@ def _metered(facts, meter, pnode, hour):
     powers, prices = facts.twelve("meter_reading_5min", meter, hour), facts.interval_lmps(pnode, hour)
     term = _at_hourly_price(facts.reading(meter, hour), facts.lmp(pnode, hour))
     if powers and prices:
+        facts.meet("weighted by interval")
         return term._replace(cost=sum(mw * price["total"] for mw, price in zip(powers, prices, strict=True)) / 12)
     return term
 

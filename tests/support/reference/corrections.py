@@ -94,8 +94,14 @@ def _allocate(facts, lines, ref, amount, weights):
     return shares
 
 
-def _identity(meter):
-    return [meter.get(field) or None for field in ("kind", "kv500", "party", "counterparty", "pnode", "interface")]
+def _has_changed(facts, name):
+    """Whether the meter's sides or price are not the same on all of its days."""
+    states = set()
+    for noon in facts.hours[12::24]:
+        if meter := facts.on("meter", noon).get(name):
+            roles = [meter.get(field) for field in ("kind", "party", "counterparty", "pnode", "interface")]
+            states.add((*roles, is_on_500_kv_system(facts, meter, facts.on("edc", noon))))
+    return len(states) > 1
 
 
 def _amount(facts, name, mwh, terms, prices):
@@ -112,14 +118,11 @@ def _amount(facts, name, mwh, terms, prices):
         facts.blocks.add(f"no price for {name}")
         return None
     exact = mwh * sum(sign * prices[key] for key, sign in parts.items())
+    facts.meet("a unit export priced against", meter["kind"] == "unit_export" and ("transfer_bus", name) not in parts)
     facts.meet("a correction's sign", mwh < 0)
     facts.meet("When is money rounded", rounded(exact) != exact)
-    entries = [each for each in facts.ever("meter") if str(each["id"]) == name]
-    facts.meet("Which entry holds", any(each != meter for each in entries))
-    party = facts.last("edc").get(meter.get("party"), {})
-    if meter["kind"] in _TIES and not party.get("fully_metered", True):
-        facts.doubts.add(("not_fully_metered", name))
-    if any(_identity(each) != _identity(meter) for each in entries):
+    if _has_changed(facts, name):
+        facts.meet("Which entry holds")
         facts.doubts.add(("meter_changed", name))
     return rounded(exact)
 

@@ -18,7 +18,6 @@ CODES = (
     "nodal_above_bus_load",
     "not_an_edc",
     "not_an_interface",
-    "not_fully_metered",
     "residual_pricing_too_early",
     "scaling_far_off",
     "tie_to_itself",

@@ -207,6 +207,7 @@ class Facts:
 
     def reading(self, meter, hour):
         if powers := self.twelve("meter_reading_5min", meter, hour):
+            self.meet("an hourly reading or its twelve", self.value("meter_reading", meter, hour))
             return sum(powers) / 12
         return self.value("meter_reading", meter, hour)
 
@@ -220,6 +221,7 @@ class Facts:
         if price := self.value("lmp", self._lmp_source(pnode, hour), hour):
             if part == "energy" and len(price) == 4:
                 self.meet("components add up", price["total"] != price["energy"] + price["congestion"] + price["loss"])
+            self.meet("an hourly LMP or its twelve", self.interval_lmps(pnode, hour))
             return price.get(part)
         intervals = self.interval_lmps(pnode, hour)
         if intervals and all(part in price for price in intervals):

@@ -12,8 +12,10 @@ def is_on_500_kv_system(facts, meter, edcs):
     """From version 2, a `kv500` meter between EDCs outside the Mid-Atlantic is an ordinary one."""
     if not meter.get("kv500"):
         return False
-    named = [edcs.get(meter.get(field)) for field in EDC_FIELDS.get(meter["kind"], ())]
-    return facts.version == 1 or any(edc is None or edc.get("mid_atlantic") for edc in named)
+    if facts.version == 1 or meter["kind"] not in EDC_FIELDS:
+        return True
+    named = [edcs.get(meter.get(field)) for field in EDC_FIELDS[meter["kind"]]]
+    return any(edc is None or edc.get("mid_atlantic") for edc in named)
 
 
 def _sign(facts, meter, edc, hour):
@@ -49,9 +51,12 @@ def _metered(facts, edc, hour):
         facts.meet("What if a reading is missing", readings)
         return None
     if facts.version >= 2 and _has_unmetered_generator(facts, edc, hour):
+        facts.meet("an unmetered generator stop the scaling")
+        facts.meet("When do 500 kV losses count", edc in facts.series["ehv_losses"])
         return None
     ehv_losses = facts.value("ehv_losses", edc, hour)
     if ehv_losses is None and edc in facts.series["ehv_losses"]:
+        facts.meet("An hour of `ehv_losses`")
         facts.gaps.add(f"500 kV losses of {edc}")
     return sum(signs[name] * reading for name, reading in readings.items()) + (ehv_losses or 0)
 

@@ -29,6 +29,7 @@ def bus_shares(facts, contract, hour):
     for node, share in contract["nodes"].items():
         entry = facts.on("pnode", hour).get(str(node), {})
         factors = entry.get("nodes") if entry.get("kind") == "aggregate" else None
+        facts.meet("How is an aggregate priced", factors)
         for bus, factor in (factors or {node: 1}).items():
             shares[str(bus)] += number(share, 12) * number(factor, 12)
     return shares
@@ -104,6 +105,8 @@ def _rated(facts, territory):
         areas = [area for area in _areas(item, territory.entry) if (service, area) in published]
         rates = [published[service, area].get(hour) for area in areas]
         facts.meet("no rate all month", not rates)
+        is_out_of_date = "id" in item and service not in facts.on("reconciliation_item", hour)
+        facts.meet("outside a registry item's dates", rates and is_out_of_date)
         if None in rates:
             facts.meet("A rate")
             facts.gaps.add(f"rate of {service}")
