@@ -137,7 +137,7 @@ def close_month(month: Month, days: Sequence[DaySummary], registry: Registry, se
     if members:
         needs = Needs(members, registry, totals, meters.priced, meters.allocations)
         psi = schedule_9_published(rules, totals.documents, figures, members, is_reconciled=needs.is_reconciled())
-        findings = [*needs.among(findings), *needs.unknown_members(psi.usage)]
+        findings = [*needs.among(findings), *needs.doubts(psi.usage)]
         averages = {key: average for key, average in averages.items() if key[0] == "load" or needs.has(average.id)}
     else:
         psi = schedule_9(rules, totals.documents, entries)

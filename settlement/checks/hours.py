@@ -113,7 +113,7 @@ def _price_sources(totals: MonthTotals) -> Iterator[Finding]:
                 bits |= mark.hours
             nodes = _some(sorted(mark.subject for mark in found))
             yield Finding(
-                "note", code, str(totals.month), f"the LMPs of {nodes} {source}, for {totals.hours_text(bits)}"
+                "note", code, str(totals.month), f"the LMPs at pnode {nodes} {source}, for {totals.hours_text(bits)}"
             )
 
 
@@ -139,10 +139,10 @@ def _partial_load(totals: MonthTotals) -> Iterator[Finding]:
         ]
         if days:
             share = min(day.region.share_of_total or money.ZERO for day in days)
-            weights = "the total" if uses_total else "only they"
+            consequence = "so the load-weighted average is the total's" if uses_total else "and are all that is used"
             message = (
-                f"the load areas or buses add up to {money.text(share * 100, 1)}% of the region's total, so {weights} "
-                f"weighted the load-weighted average, and only they share in pools ({days[0].day} to {days[-1].day})"
+                f"the load areas or buses add up to {money.text(share * 100, 1)}% of the region's total, "
+                f"{consequence}. Only they share in pools ({days[0].day} to {days[-1].day})"
             )
             yield Finding("warning", "partial_load", month, message)
     if lacking := sorted({area for day in totals.days for area in day.region.lacking}):

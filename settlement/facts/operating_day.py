@@ -15,7 +15,7 @@ from settlement.arrays.layout import layout_of
 from settlement.facts import admission
 from settlement.facts.five_minutes import either, hourly_means, in_twelfths
 from settlement.facts.hourly_facts import HourlyFacts, Ids, Series, fold
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry import RegistryView, is_downloaded
 from settlement.facts.revisions import Standing, highest, versions_by_fact
 
 COMPONENTS = ("total", "energy", "congestion", "loss")
@@ -34,8 +34,6 @@ class OperatingDay:
         self.documents = distinct(documents_in(self.blocks.values()))
         self._latest: dict[Feed, HourlyFacts] = {}
         self._standing: dict[Feed, HourlyFacts] = {}
-        # Remembered for `pricing_nodes`, by EDC and pricing point.
-        self.has_territory: dict[tuple[str, str], bool] = {}
 
     def latest(self, feed: Feed) -> HourlyFacts:
         """The highest revisions, admitted or not."""
@@ -110,6 +108,14 @@ class OperatingDay:
             either(in_twelfths(given), mean.rows(rows), where_first=hourly[TOTAL].present)
             for given, mean in zip(hourly, means, strict=True)
         ]
+
+    @cached_property
+    def edcs_with_bus_loads(self) -> set[str]:
+        """Those with `bus_energy` at a load bus that is no downloaded load area."""
+        buses = self.layout.load_buses
+        has_load = self.facts(Feed.BUS_ENERGY).take(buses).present.any(axis=1)
+        entries = (self.registry.pnodes[buses.names[row]] for row in np.flatnonzero(has_load).tolist())
+        return {str(bus.edc) for bus in entries if not is_downloaded(bus)}
 
 
 def _with_energy(parts: list[Series]) -> list[Series]:

@@ -27,6 +27,9 @@ class _Term:
     last_day: date
     standing: Standing[RegistryEntry]
 
+    def overlaps(self, first: date, last: date) -> bool:
+        return self.first_day <= last and first <= self.last_day
+
 
 def is_downloaded(bus: Pnode) -> bool:
     """File readers register the load areas of PJM's downloads as fallback entries."""
@@ -200,7 +203,7 @@ class Registry:
             ReconciliationItem: view.items,
         }
         for term in self._terms:
-            if term.first_day <= last and first <= term.last_day:
+            if term.overlaps(first, last):
                 entry = term.standing.event
                 digest.update(term.standing.document.json.encode() + b"!" * term.standing.conflict)
                 if term.standing.conflict:
@@ -219,7 +222,8 @@ class Registry:
         if self.rulebook.kv500_is_mid_atlantic_only:
             _confine_500kv_to_mid_atlantic(view)
         if self.rulebook.member_view:
-            _enter_what_is_only_named(view)
+            in_force = (term.standing.event for term in self._terms if term.overlaps(first, last))
+            _enter_what_is_only_named(view, [entry for entry in in_force if not entry.withdrawn])
         view.digest = digest.hexdigest()
         return view
 
@@ -234,13 +238,19 @@ def _confine_500kv_to_mid_atlantic(view: RegistryView) -> None:
                 view.not_at_500kv.append(name)
 
 
-def _enter_what_is_only_named(view: RegistryView) -> None:
+def _enter_what_is_only_named(view: RegistryView, entries: list[RegistryEntry]) -> None:
     """A member need not register its counterparties, its EDCs or its generators' buses."""
-    edcs = {str(entry.edc) for entry in view.contracts.values()}
-    edcs |= {str(pnode.edc) for pnode in view.pnodes.values() if pnode.kind == "load"}
-    participants = {*edcs, *view.edcs, *(str(contract.lse) for contract in view.contracts.values())}
-    for meter in view.meters.values():
-        participants.update(getattr(meter, role) for role in meter.of_kind.party_roles(meter.kv500))
+    edcs: set[str] = set()
+    participants = set(view.edcs)
+    for entry in entries:
+        if isinstance(entry, Contract):
+            edcs.add(str(entry.edc))
+            participants.add(str(entry.lse))
+        elif isinstance(entry, Pnode) and entry.kind == "load":
+            edcs.add(str(entry.edc))
+        elif isinstance(entry, Meter):
+            participants.update(filter(None, (entry.party, entry.counterparty)))
+    participants |= edcs
     for name in edcs - view.edcs.keys():
         view.edcs[name] = Edc.model_construct({"id"}, id=name, zone=name, fully_metered=False)
     for name in participants - view.participants.keys():

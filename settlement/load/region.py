@@ -43,7 +43,9 @@ def region_load(day: OperatingDay) -> RegionLoad:
     only_areas = all(name in downloaded for name in parts)
     if not whole.values.any():
         with_load = [parts[row] for row in np.flatnonzero(of_parts.present.any(axis=1)).tolist()]
-        return RegionLoad(usual, lacking=tuple(areas_lacking(with_load, day.day)) if only_areas else ())
+        lacking = tuple(areas_lacking(with_load, day.day)) if only_areas else ()
+        # A day that the total's download leaves out is a gap. Some of the areas cannot stand in for it.
+        return RegionLoad(totals) if totals and lacking else RegionLoad(usual, lacking=lacking)
     total = int(whole.values.sum())
     share = Decimal(int(of_parts.values[:, whole.present.any(axis=0)].sum())) / total if total else Decimal(1)
     if only_areas and abs(share - 1) > _AREAS_WITHIN:

@@ -118,7 +118,13 @@ class Needs:
             elif finding.code in _ALWAYS or finding.subject in self._by_code.get(finding.code, self._subjects):
                 yield finding
 
-    def unknown_members(self, with_usage: Collection[str]) -> Iterator[Finding]:
+    def doubts(self, with_usage: Collection[str]) -> Iterator[Finding]:
         for member in self._members - self._named - set(with_usage):
             message = f"no registry entry and no psi_usage names {member} in {self._month}: check the id"
             yield Finding("warning", "unknown_member", member, message)
+        for edc in (self._priced_from_buses & self._subjects) - self._members:
+            message = (
+                f"the residual price of {edc} is worked out from the bus loads that are given, which is right only if "
+                "they are all of its buses: give the contracts a pricing_point, and its published LMPs"
+            )
+            yield Finding("warning", "priced_from_given_buses", edc, message)
