@@ -1,6 +1,7 @@
 """`trueup console`."""
 
 import asyncio
+import signal
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,7 +11,6 @@ from processors.settings import Settings
 from trueup.commands.configuration import with_server_settings
 from trueup.console.access import is_loopback
 from trueup.console.server import serving
-from trueup.local.worker_process import interrupted_by_sigterm
 from trueup.printing.terminal import notice, say
 
 
@@ -32,7 +32,7 @@ def command(settings: Settings, folders: tuple[Path, ...], port: int, host: str)
     """Serve the read-only web console, and its JSON API under /api/, until Ctrl-C.
 
     It shows months, completeness, running averages, deadlines, runs, statements down to their hourly facts, run
-    differences, reverse flows and rejects.
+    differences, suspect meters, reverse flows and rejects.
 
     \b
     Examples:
@@ -41,12 +41,15 @@ def command(settings: Settings, folders: tuple[Path, ...], port: int, host: str)
     """
 
     async def serve() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with serving(settings, folders, host, port) as address:
             say(f"The console is at {address}")
             if not is_loopback(host):
                 notice("It speaks plain HTTP. Across a network that others share, put a TLS proxy in front of it.")
             say("Ctrl-C stops it.", "dim")
-            await asyncio.Event().wait()
+            await stop.wait()
 
-    with suppress(KeyboardInterrupt), interrupted_by_sigterm():
+    with suppress(KeyboardInterrupt):
         asyncio.run(serve())

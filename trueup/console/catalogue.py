@@ -1,35 +1,31 @@
-"""The source's months and runs by name, and the runs, differences and reports that have been loaded from them."""
+"""The source's months and runs by name, and the caches of what has been worked out from them."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection
 from datetime import date
-from decimal import Decimal
+from typing import Any, TypeVar
 
 from models.errors import CloseBlockedError
 from models.market_calendar import Month
-from processors.intake.replay import OnProgress
-from settlement.close import operating_day, registry_of
-from settlement.facts.operating_day import OperatingDay
 from settlement.findings import Finding
-from settlement.load.reverse_flows import Quarter
-from trueup.analysis.differences import Differences
-from trueup.console.folder_source import read_rows
-from trueup.console.loads import Loads
-from trueup.console.question import Answer
+from trueup.console.background_cache import BackgroundCache, OnProgress
 from trueup.console.refusals import OutageError, UnknownError
-from trueup.console.source import MonthEntry, RunEntry, Source
-from trueup.reports.reverse_flows import ReverseFlowReport, report_of_days
+from trueup.console.source import ConsoleSource, MonthEntry, RunEntry
 from trueup.runs.nearest import nearest, nearest_months
 from trueup.runs.settled_run import SettledRun
 
+_T = TypeVar("_T")
+
 
 class Catalogue:
-    def __init__(self, source: Source, holidays: Collection[date] = ()) -> None:
+    def __init__(self, source: ConsoleSource, holidays: Collection[date] = ()) -> None:
         self.source, self.holidays = source, holidays
-        self._runs: Loads[SettledRun] = Loads(3)
-        self._findings: Loads[list[Finding]] = Loads(3)
-        self._differences: Loads[Differences] = Loads(1)
-        self._traced: Loads[Answer] = Loads(16)
-        self._flows: Loads[ReverseFlowReport] = Loads(4, fresh_for=60, usable_for=3600)
+        self._runs: BackgroundCache[SettledRun] = BackgroundCache(3)
+        self._findings: BackgroundCache[list[Finding]] = BackgroundCache(3)
+        self._caches: dict[str, BackgroundCache[Any]] = {}
+
+    def cache(self, name: str, make: Callable[[], BackgroundCache[_T]]) -> BackgroundCache[_T]:
+        """A page's own cache, which lasts as long as the console."""
+        return self._caches.get(name) or self._caches.setdefault(name, make())
 
     def month(self, text: str) -> MonthEntry:
         overview = self.source.overview()
@@ -58,50 +54,19 @@ class Catalogue:
             raise CloseBlockedError(f"This close of {entry.month} was blocked, so it has findings and no statement.")
 
         def load(on_progress: OnProgress) -> SettledRun:
-            folder = self.source.fetch_run(entry, on_progress)
+            run = self.source.loader(entry.month, on_progress, entry).run(entry.month)
             on_progress(0, 0)
-            run = SettledRun.of(folder)
-            # Worked out now, so that no request has to.
-            _ = run.by_participant, run.lines
+            # Worked out now, so that no request has to wait for them or for Kafka.
+            _ = run.by_participant, run.lines, run.issued_in
             return run
 
         return self._runs.get(entry.identity, f"Loading {entry.label.replace('Run', 'run', 1)} of {entry.month}", load)
 
     def findings(self, entry: RunEntry) -> list[Finding]:
         def load(on_progress: OnProgress) -> list[Finding]:
-            return list(map(Finding._make, read_rows(self.source.fetch_run(entry, on_progress).path / "findings.csv")))
+            folder = self.source.loader(entry.month, on_progress, entry).folder(entry.month)
+            return [Finding._make(row.values()) for row in folder.rows("findings.csv")]
 
-        return entry.findings[0] if entry.findings else self._findings.get(entry.identity, "Reading findings", load)
-
-    def differences(self, old: RunEntry, new: RunEntry) -> Differences:
-        def load(on_progress: OnProgress) -> Differences:
-            differences = Differences(self.run(old), self.run(new))
-            on_progress(0, 0)
-            # The first page's facts have the days compared, which is done once and can take seconds.
-            differences.page(facts=1)
-            return differences
-
-        return self._differences.get((old.identity, new.identity), "Loading and comparing the two runs", load)
-
-    def traced(self, key: Hashable, work: Callable[[], Answer]) -> Answer:
-        """A page of differences. Where hours all over the month were revised, it has to read all their days."""
-        return self._traced.get(key, "Tracing the changes through the month's days", lambda on_progress: work())
-
-    def reverse_flows(self, quarter: Quarter, threshold: Decimal, share: Decimal) -> ReverseFlowReport:
-        months = [*(quarter + -1).months, *quarter.months]
-        total = sum(len(month.days) for month in months if month in self.source.overview().months)
-
-        def days(on_progress: OnProgress) -> Iterator[OperatingDay]:
-            done = 0
-            for month, facts in self.source.fetch_facts(months):
-                registry = registry_of(facts)
-                for day in sorted(set(month.days).intersection(facts.days())):
-                    yield operating_day(facts, registry, day)
-                    on_progress(done := done + 1, max(done, total))
-
-        return self._flows.get(
-            (quarter, threshold, share),
-            f"Looking for reverse flows in {quarter}",
-            lambda on_progress: report_of_days(days(on_progress), quarter, threshold, share, 1),
-            self.source.version(months),
-        )
+        if entry.blocked_by:
+            return entry.blocked_by.findings
+        return self._findings.get(entry.identity, "Reading findings", load)

@@ -1,88 +1,77 @@
 """The console on folders that `--out` wrote. A month's running figures are those of its last folder."""
 
-import csv
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING
 
-from models.csv_text import unmarked
 from models.errors import InputError
-from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Reject
-from processors.days.day_results import Basis, DayResult, DayView, day_result
-from processors.days.messages import unpack
-from processors.intake.replay import OnProgress
-from settlement.arrays.running_sums import NodeSums
+from processors.settings import Settings
+from settlement.arrays.day_summary import summarise
+from settlement.arrays.running_sums import NodeSums, completeness, node_sums
 from settlement.close import operating_day, registry_of
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import Registry, RegistryView
-from trueup.console.loads import Loads
-from trueup.console.running_view import NodeTable
-from trueup.console.source import MonthEntry, Overview, RunEntry
-from trueup.runs.folder import RunFolder
+from trueup.console.background_cache import BackgroundCache, OnProgress
+from trueup.console.source import ConsoleSource, DayFigures, MonthEntry, Overview, RunEntry, reported_to
+from trueup.runs.folder import RunFolder, RunRecord
+from trueup.runs.sources import Source
+
+if TYPE_CHECKING:
+    from trueup.console.running_view import NodeTable
 
 
 @dataclass(frozen=True)
-class _Running:
+class _RunningFigures:
     registry: Registry
-    days: list[DayView]
-    nodes: NodeTable
+    days: list[DayFigures]
+    nodes: "NodeTable"
 
 
-def read_rows(path: Path) -> list[list[str]]:
-    """One of a run folder's CSV files, without its header."""
-    try:
-        with path.open(encoding="utf-8", newline="") as file:
-            return [[unmarked(cell) for cell in row] for row in csv.reader(file)][1:]
-    except (OSError, ValueError, csv.Error) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+class FolderSource(ConsoleSource):
+    kind = "folders"
 
-
-class FolderSource:
-    kind: Literal["folders"] = "folders"
-
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, settings: Settings, paths: Sequence[Path]) -> None:
+        self._settings = settings
+        # By month and by key, in the order given.
         self._folders: dict[Month, dict[str, RunFolder]] = {}
         for path in {path.resolve(): path for path in paths}.values():
             folder = RunFolder(path)
-            own = self._folders.setdefault(folder.record.month, {})
-            own[_key(folder, own)] = folder
-        self._overview = Overview({month: _month(month, own) for month, own in sorted(self._folders.items())})
-        self._running: Loads[_Running] = Loads(2)
+            of_month = self._folders.setdefault(folder.record.month, {})
+            of_month[_key(folder, of_month)] = folder
+        self._overview = Overview({month: _month_entry(self._folders[month]) for month in sorted(self._folders)})
+        self._running: BackgroundCache[_RunningFigures] = BackgroundCache(2)
 
     def overview(self) -> Overview:
         return self._overview
 
-    def days(self, month: Month) -> list[DayView]:
-        return self._summed(month).days
+    def days(self, month: Month) -> list[DayFigures]:
+        return self._figures(month).days
 
-    def nodes(self, month: Month) -> NodeTable:
-        return self._summed(month).nodes
+    def nodes(self, month: Month) -> "NodeTable":
+        return self._figures(month).nodes
 
     def registry(self, month: Month) -> RegistryView:
-        return self._summed(month).registry.in_month(month)
+        return self._figures(month).registry.in_month(month)
 
     def day(self, day: date) -> OperatingDay:
-        return operating_day(self._last(Month.of(day)), self._summed(Month.of(day)).registry, day)
+        return operating_day(self._last(Month.of(day)), self._figures(Month.of(day)).registry, day)
 
     def rejects(self) -> list[tuple[str, Reject]]:
         return []
 
-    def fetch_run(self, run: RunEntry, on_progress: OnProgress) -> RunFolder:
-        # A new object each time: it holds its settlement, which must go when the run leaves the console's cache.
-        known = self._folders[run.month][run.key]
-        folder = RunFolder(known.path)
-        if folder.record != known.record:
+    def loader(self, month: Month, on_progress: OnProgress, run: RunEntry | None = None) -> Source:
+        # The folder is opened afresh, so that what it holds goes when the run leaves the console's cache.
+        known = self._folders[month][run.key] if run else self._last(month)
+        source = Source(self._settings, [known.path], progress=reported_to(on_progress))
+        if source.folder(source.month(None)).record != known.record:
             raise InputError(f"{known.path} has been written again since the console started. Start the console again.")
-        return folder
-
-    def fetch_facts(self, months: Sequence[Month]) -> Iterator[tuple[Month, FactStore]]:
-        return ((month, self._last(month)) for month in months if month in self._folders)
+        return source
 
     def version(self, months: Sequence[Month]) -> Hashable:
         return "fixed"
@@ -90,53 +79,80 @@ class FolderSource:
     def _last(self, month: Month) -> RunFolder:
         return list(self._folders[month].values())[-1]
 
-    def _summed(self, month: Month) -> _Running:
-        return self._running.get(month, f"Adding up the days of {month}", lambda note: _sum(self._last(month), note))
+    def _figures(self, month: Month) -> _RunningFigures:
+        what = f"Adding up the days of {month}"
+        return self._running.get(month, what, lambda on_progress: _running_figures(self._last(month), on_progress))
 
 
-def _sum(folder: RunFolder, on_progress: OnProgress) -> _Running:
-    """As a worker would."""
-    registry, held = registry_of(folder), set(folder.days())
-    days = [day for day in folder.record.month.days if day in held]
+def _running_figures(folder: RunFolder, on_progress: OnProgress) -> _RunningFigures:
+    """Works out from the folder's facts what the workers would show in Redis."""
+    # It imports the Kafka and Redis clients, which a run's pages do without.
+    from trueup.console.running_view import NodeTable
 
-    def summed(day: date) -> DayResult:
-        return day_result(day, folder.blocks(day), registry.on(day), Basis(0, 0, ""))
+    month, registry = folder.record.month, registry_of(folder, folder.record.rulebook)
+    days = sorted(set(month.days).intersection(folder.days()))
 
-    views, sums = [], {}
+    def add_up(day: date) -> tuple[DayFigures, dict[str, NodeSums]]:
+        facts = operating_day(folder, registry, day)
+        summary = summarise(facts)
+        return DayFigures(day, completeness(facts), *summary.hourly_load_and_cost()), node_sums(facts, summary)
+
+    figures, sums = [], {}
     with ThreadPoolExecutor(2) as pool:
-        for result in pool.map(summed, days):
-            views.append(result.view)
-            sums[result.view.day] = unpack(result.sums, dict[str, NodeSums])
-            on_progress(len(views), len(days))
-    registry.in_month(folder.record.month)
-    return _Running(registry, views, NodeTable(sums))
+        for day_figures, day_sums in pool.map(add_up, days):
+            figures.append(day_figures)
+            sums[day_figures.day] = day_sums
+            on_progress(len(figures), len(days))
+    # The view is cached now, so that no request has to wait for it.
+    registry.in_month(month)
+    return _RunningFigures(registry, figures, NodeTable(sums))
 
 
-def _key(folder: RunFolder, taken: dict[str, RunFolder]) -> str:
+def _key(folder: RunFolder, taken: Collection[str]) -> str:
     if folder.record.run and str(folder.record.run) not in taken:
         return str(folder.record.run)
     name = re.sub(r"[^A-Za-z0-9_-]+", "-", folder.path.resolve().name).strip("-")
-    # Bare numbers are kept for issued runs.
-    name = f"folder-{name}".rstrip("-") if name.isdigit() or not name else name
-    return next(key for n in range(1, len(taken) + 2) if (key := f"{name}-{n}" if n > 1 else name) not in taken)
+    # A bare number means an issued run.
+    if name.isdigit() or not name:
+        name = f"folder-{name}".rstrip("-")
+    candidates = [name, *(f"{name}-{n}" for n in range(2, len(taken) + 2))]
+    return next(key for key in candidates if key not in taken)
 
 
-def _region(folder: RunFolder) -> tuple[str, str]:
-    """The load's MWh and its weighted price."""
-    rows = [] if folder.record.blocked else read_rows(folder.path / "prices.csv")
-    return next(((row[3], row[4]) for row in rows if len(row) == 5 and row[1] == "load"), ("", ""))
+def _region_mwh_and_price(folder: RunFolder) -> tuple[str, str]:
+    rows = folder.rows("prices.csv") if (folder.path / "prices.csv").exists() else []
+    return next(((row["mwh"], row["price"]) for row in rows if row.get("kind") == "load"), ("", ""))
 
 
-def _month(month: Month, folders: dict[str, RunFolder]) -> MonthEntry:
-    runs = [
-        RunEntry(
-            *(month, key, record.run, record.origin, record.digest, record.settings, record.lines, record.totals),
-            price=_region(folder)[1],
-            folder=str(folder.path),
-        )
-        for key, folder in folders.items()
-        for record in [folder.record]
-    ]
+def _state(record: RunRecord) -> str:
+    if record.origin == "estimate":
+        return "estimate"
+    if record.blocked:
+        return "blocked"
+    return "closed" if record.run else "not billed"
+
+
+def _run_entry(key: str, folder: RunFolder) -> RunEntry:
+    record = folder.record
+    return RunEntry(
+        month=record.month,
+        key=key,
+        number=record.run,
+        origin=record.origin,
+        digest=record.digest,
+        rules_version=record.rules_version,
+        settings=record.settings,
+        requested_by=record.requested_by,
+        reason=record.reason,
+        lines=record.lines,
+        totals=record.totals,
+        price=_region_mwh_and_price(folder)[1],
+        folder=str(folder.path),
+    )
+
+
+def _month_entry(folders: dict[str, RunFolder]) -> MonthEntry:
+    runs = [_run_entry(key, folder) for key, folder in folders.items()]
     last = folders[runs[-1].key]
-    state = "blocked" if last.record.blocked else "closed" if last.record.run else "not billed"
-    return MonthEntry(month, "estimate" if last.record.origin == "estimate" else state, runs, *_region(last))
+    mwh, price = _region_mwh_and_price(last)
+    return MonthEntry(last.record.month, _state(last.record), runs, last.record.rules_version, mwh, price)

@@ -22,5 +22,5 @@ class OutageError(TrueupError):
         self.server = server
 
 
-def unknown(what: str, wanted: str, place: object, known: Iterable[str]) -> UnknownError:
-    return UnknownError(what, f"There is no {what} {wanted[:200]} in {place}.", nearest(wanted, known))
+def unknown(what: str, wanted: str, within: object, known: Iterable[str]) -> UnknownError:
+    return UnknownError(what, f"There is no {what} {wanted[:200]} in {within}.", nearest(wanted, known))

@@ -5,12 +5,16 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from models import money
 from models.blocks import Feed
+from models.market_calendar import intervals_of
+from models.units import COST_PLACES, MW_PLACES, MWH_PLACES, PRICE_PLACES
 from processors.view.status import NodeAverage, node_averages
 from settlement.arrays.running_sums import NodeSums
 from settlement.arrays.weighted_sums import weighting
-from settlement.facts.hourly_facts import Ids
+from settlement.facts.hourly_facts import Ids, Series
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import RegistryView
 
@@ -22,6 +26,13 @@ class NodeHour(NamedTuple):
     hour: int
     mwh: Decimal | None
     lmp: Decimal | None
+    cost: Decimal | None
+
+
+class NodeInterval(NamedTuple):
+    interval: int
+    mw: Decimal | None
+    lmp: Decimal | None
 
 
 class NodeTable:
@@ -29,7 +40,7 @@ class NodeTable:
         self._days = days
         self.averages = node_averages(days.values())
         prices = [(average.price, average) for average in self.averages]
-        priced = [average for _, average in sorted((p, a) for p, a in prices if p is not None)]
+        priced = [average for _, average in sorted((price, average) for price, average in prices if price is not None)]
         unpriced = [average for price, average in prices if price is None]
         self._orders = {
             "mwh": sorted(self.averages, key=lambda average: average.mwh, reverse=True),
@@ -48,14 +59,17 @@ class NodeTable:
                 described = (f"{pnode} {entry.name or ''} {entry.edc or ''}" if entry else pnode).casefold()
                 return all(word in described for word in words)
 
-            found = sorted((a for a in found if matches(a.pnode)), key=lambda average: average.pnode != text.strip())
+            found = sorted(
+                (average for average in found if matches(average.pnode)),
+                key=lambda average: average.pnode != text.strip(),
+            )
         return found
 
     def by_day(self, kind: str, pnode: str) -> Iterator[tuple[date, NodeAverage]]:
         for day, kinds in self._days.items():
             if kind in kinds and pnode in kinds[kind].pnodes:
                 sums, row = kinds[kind], kinds[kind].pnodes.index(pnode)
-                mwh, cost = money.from_scaled(sums.mwh[row], 6), money.from_scaled(sums.cost[row], 12)
+                mwh, cost = money.from_scaled(sums.mwh[row], MWH_PLACES), money.from_scaled(sums.cost[row], COST_PLACES)
                 yield day, NodeAverage(kind, pnode, mwh, cost)
 
 
@@ -67,12 +81,31 @@ def node_hours(day: OperatingDay, kind: str, pnode: str) -> list[NodeHour]:
     else:
         subjects, _, mwh, _ = weighting(day, "load" if kind == "load" else "generation")
         rows = [row for row, bus in enumerate(subjects.names) if bus == pnode]
-    lmp = day.facts(Feed.LMP).take(Ids([day.registry.lmp_node(pnode)]))
+    quantities = _summed(mwh.rows(np.array(rows, np.int64)), MWH_PLACES)
+    prices = _summed(day.total_lmps(Ids([day.registry.lmp_node(pnode)])), PRICE_PLACES)
     return [
-        NodeHour(
-            hour,
-            money.from_scaled(int(mwh.values[rows, n].sum()), 6) if mwh.present[rows, n].any() else None,
-            money.from_scaled(int(lmp.values[0, n]), 6) if lmp.present[0, n] else None,
-        )
-        for n, hour in enumerate(day.hours)
+        NodeHour(hour, quantity, price, None if quantity is None or price is None else quantity * price)
+        for hour, quantity, price in zip(day.hours, quantities, prices, strict=True)
     ]
+
+
+def node_intervals(day: OperatingDay, kind: str, pnode: str) -> list[NodeInterval]:
+    """The five-minute prices at a pnode, and the MW of its meters. Empty if the day has neither."""
+    power = _summed(day.facts(Feed.METER_READING_5MIN).take(Ids(_meters_at(day, kind, pnode))), MW_PLACES)
+    prices = _summed(day.facts(Feed.LMP_5MIN).take(Ids([day.registry.lmp_node(pnode)])), PRICE_PLACES)
+    if all(value is None for value in [*power, *prices]):
+        return []
+    return list(map(NodeInterval, intervals_of(day.day), power, prices))
+
+
+def _meters_at(day: OperatingDay, kind: str, pnode: str) -> list[str]:
+    if kind == "interface":
+        transfers = day.layout.weighted["transfer_interface"].meters.names
+        return [meter for meter in transfers if day.registry.meters[meter].interface == pnode]
+    return day.registry.generator_meters.get(pnode, []) if kind == "generator" else []
+
+
+def _summed(series: Series, places: int) -> list[Decimal | None]:
+    """Each period's sum over the rows. None where no row has a value."""
+    periods = zip(series.values.sum(axis=0).tolist(), series.present.any(axis=0).tolist(), strict=True)
+    return [money.from_scaled(total, places) / series.divisor if is_present else None for total, is_present in periods]

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import hashlib
+import importlib
 import logging
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
@@ -15,44 +16,44 @@ from aiohttp import web
 
 from models import money
 from models.errors import CloseBlockedError, InputError, TrueupError
-from processors.kafka.clients import KafkaUnavailableError
 from processors.settings import Settings
-from processors.view.redis_view import RedisUnavailableError
-from trueup.console import month_answers, review_answers, run_answers
 from trueup.console.access import Access
+from trueup.console.background_cache import StillLoading
 from trueup.console.catalogue import Catalogue
 from trueup.console.folder_source import FolderSource
-from trueup.console.live_source import LiveSource
-from trueup.console.loads import StillLoading
 from trueup.console.question import Answer, Download, Question
 from trueup.console.refusals import OutageError, UnknownError
+from trueup.console.source import ConsoleSource
 from trueup.reports.statement_page import STYLE
 
 _log = logging.getLogger("trueup.console")
 _Route = Callable[[Catalogue, Question], Answer | Download]
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _MONTH, _RUN = "/api/months/{month}", "/api/months/{month}/runs/{run}"
+# Each names its function, whose module is imported when it is first asked for, so that the console starts quickly.
 # Ids are anyone's text, so they travel in the query, where a slash or a dot means nothing.
-ROUTES: dict[str, _Route] = {
-    "/api/status": month_answers.status,
-    "/api/months": month_answers.months,
-    _MONTH: month_answers.month,
-    f"{_MONTH}/completeness": month_answers.completeness,
-    f"{_MONTH}/hours": month_answers.region_hours,
-    f"{_MONTH}/nodes": month_answers.nodes,
-    f"{_MONTH}/node": month_answers.node,
-    f"{_MONTH}/node/hours": month_answers.node_day,
-    f"{_MONTH}/differences": run_answers.differences,
-    f"{_MONTH}/differences/facts": run_answers.revised_facts,
-    _RUN: run_answers.run,
-    f"{_RUN}/findings": run_answers.findings,
-    f"{_RUN}/participants": run_answers.participants,
-    f"{_RUN}/statement": run_answers.statement,
-    f"{_RUN}/statement.{{format:xlsx|csv|html}}": run_answers.statement_file,
-    f"{_RUN}/lines/{{line}}": run_answers.explanation,
-    "/api/lines/{line}": run_answers.line,
-    "/api/reverse-flows": review_answers.reverse_flows,
-    "/api/rejects": review_answers.rejects,
+ROUTES: dict[str, str] = {
+    "/api/status": "month_answers.status",
+    "/api/months": "month_answers.months",
+    _MONTH: "month_answers.month",
+    f"{_MONTH}/completeness": "running_answers.completeness",
+    f"{_MONTH}/hours": "running_answers.region_hours",
+    f"{_MONTH}/nodes": "running_answers.nodes",
+    f"{_MONTH}/node": "running_answers.node",
+    f"{_MONTH}/node/hours": "running_answers.node_day",
+    f"{_MONTH}/differences": "difference_answers.differences",
+    f"{_MONTH}/differences/facts": "difference_answers.revised_facts",
+    _RUN: "run_answers.run",
+    f"{_RUN}/findings": "run_answers.findings",
+    f"{_RUN}/participants": "run_answers.participants",
+    f"{_RUN}/statement": "run_answers.statement",
+    f"{_RUN}/statement.{{format:xlsx|csv|html}}": "run_answers.statement_file",
+    f"{_RUN}/lines/{{line}}": "explanation_answers.explanation",
+    "/api/lines/{line}": "explanation_answers.line",
+    "/api/suspects": "suspect_answers.suspects",
+    "/api/suspects/hours": "suspect_answers.suspect_hours",
+    "/api/reverse-flows": "review_answers.reverse_flows",
+    "/api/rejects": "review_answers.rejects",
 }
 
 _STATIC = Path(__file__).with_name("static")
@@ -76,23 +77,32 @@ def _json(status: int, **answer: object) -> web.Response:
     return web.Response(status=status, body=orjson.dumps(answer), content_type="application/json")
 
 
+def _function_of(route: str) -> _Route:
+    module, _, name = route.partition(".")
+    function: _Route = getattr(importlib.import_module(f"trueup.console.{module}"), name)
+    return function
+
+
+def _failure(error: TrueupError, source: ConsoleSource) -> web.Response:
+    if isinstance(error, UnknownError):
+        return _json(404, error=str(error), unknown=error.what, nearest=error.nearest)
+    if server := error.server if isinstance(error, OutageError) else source.server_behind(error):
+        return _json(503, error=str(error), outage=server)
+    if isinstance(error, InputError):
+        return _json(400, error=str(error))
+    return _json(409 if isinstance(error, CloseBlockedError) else 500, error=str(error))
+
+
 @money.exact
-def _answer(route: _Route, catalogue: Catalogue, question: Question) -> web.Response:
+def _answer(route: str, catalogue: Catalogue, question: Question) -> web.Response:
     try:
-        answer = route(catalogue, question)
+        answer = _function_of(route)(catalogue, question)
     except StillLoading as loading:
         response = _json(202, loading=loading.what, done=loading.done, total=loading.total)
         response.headers["Retry-After"] = "1"
         return response
-    except UnknownError as error:
-        return _json(404, error=str(error), unknown=error.what, nearest=error.nearest)
-    except OutageError as error:
-        return _json(503, error=str(error), outage=error.server)
-    except (KafkaUnavailableError, RedisUnavailableError) as error:
-        return _json(503, error=str(error), outage="kafka" if isinstance(error, KafkaUnavailableError) else "redis")
     except TrueupError as error:
-        status = 400 if isinstance(error, InputError) else 409 if isinstance(error, CloseBlockedError) else 500
-        return _json(status, error=str(error))
+        return _failure(error, catalogue.source)
     if isinstance(answer, Download):
         headers = {"Content-Disposition": f'attachment; filename="{answer.name}"'} if answer.name else {}
         charset = "utf-8" if answer.content_type.startswith("text/") else None
@@ -123,7 +133,7 @@ def _application(catalogue: Catalogue, access: Access) -> web.Application:
             _log.exception("the answer to %s failed", request.rel_url.raw_path)
             return _json(500, error="The console failed. The terminal that it runs in has the cause.")
 
-    async def ask(route: _Route, request: web.Request) -> web.Response:
+    async def ask(route: str, request: web.Request) -> web.Response:
         return await asyncio.to_thread(_answer, route, catalogue, Question({**request.query, **request.match_info}))
 
     async def asset(request: web.Request) -> web.Response:
@@ -145,11 +155,20 @@ def _application(catalogue: Catalogue, access: Access) -> web.Application:
     return application
 
 
+def _source(settings: Settings, folders: Sequence[Path]) -> ConsoleSource:
+    if folders:
+        return FolderSource(settings, folders)
+    # The Kafka and Redis clients are slow to import.
+    from trueup.console.live_source import LiveSource
+
+    return LiveSource(settings)
+
+
 @asynccontextmanager
 async def serving(settings: Settings, folders: Sequence[Path], host: str, port: int) -> AsyncIterator[str]:
     """Gives the console's address. With no folders it shows the live system."""
     access = Access(host, settings.console_token)
-    catalogue = Catalogue(FolderSource(folders) if folders else LiveSource(settings), settings.holidays)
+    catalogue = Catalogue(_source(settings, folders), settings.holidays)
     # aiohttp's own logs quote a malformed request's headers, and so could hold the token.
     silent = logging.Logger("trueup.console.http", logging.CRITICAL)
     runner = web.AppRunner(_application(catalogue, access), access_log=None, logger=silent, shutdown_timeout=1)

@@ -1,21 +1,34 @@
 """What the console needs of the live system or of `--out` folders. Any method may raise StillLoading."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Literal, Protocol
+from decimal import Decimal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from models.fact_store import FactStore
+from models.errors import TrueupError
 from models.market_calendar import Month
 from models.outputs import Reject, RuleSettings
-from processors.days.day_results import DayView
-from processors.intake.replay import OnProgress
-from processors.view.status import Pipeline
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import RegistryView
 from settlement.findings import Finding
-from trueup.console.running_view import NodeTable
-from trueup.runs.folder import RunFolder
+from trueup.console.background_cache import OnProgress
+from trueup.runs.sources import Progress, Source
+
+if TYPE_CHECKING:
+    from processors.view.status import Pipeline
+    from trueup.console.running_view import NodeTable
+
+REJECTS_SHOWN = 50_000
+
+
+class ListedFindings(NamedTuple):
+    """The findings that a blocked close's event lists, and how many of each severity there were."""
+
+    findings: list[Finding]
+    counts: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,10 @@ class RunEntry:
     origin: str
     # None if the close was blocked.
     digest: str | None
+    rules_version: int
     settings: RuleSettings
+    requested_by: str | None = None
+    reason: str | None = None
     lines: int = 0
     totals: dict[str, str] = field(default_factory=dict)
     price: str = ""
@@ -38,12 +54,11 @@ class RunEntry:
     at: datetime | None = None
     issued: int | None = None
     delta: str = ""
-    # Of a blocked close on the live system: the findings that its event lists, and how many there were.
-    findings: tuple[list[Finding], dict[str, int]] | None = None
+    blocked_by: ListedFindings | None = None
 
     @property
     def label(self) -> str:
-        if self.findings:
+        if self.blocked_by:
             return "Last close"
         return f"Run {self.key}" if self.key == str(self.number) else self.key
 
@@ -57,11 +72,15 @@ class MonthEntry:
     month: Month
     state: str
     runs: list[RunEntry]
+    # That of its last run or folder, or else the latest.
+    rules_version: int
     mwh: str = ""
     price: str = ""
-    # Hourly values present and expected, where that is known without reading the facts.
+    # Values present and expected, where that is known without reading the facts.
     complete: tuple[int, int] | None = None
     changed_days: Sequence[date] = ()
+    # Why the state is unknown.
+    doubt: str | None = None
 
 
 @dataclass(frozen=True)
@@ -69,34 +88,66 @@ class Overview:
     months: dict[Month, MonthEntry]
     # For "kafka" and "redis": why it cannot be read.
     outages: dict[str, str] = field(default_factory=dict)
-    pipeline: Pipeline | None = None
+    pipeline: "Pipeline | None" = None
     caught_up: bool | None = None
+    # Why no close could bill now.
+    cannot_bill: str | None = None
 
 
-class Source(Protocol):
-    @property
-    def kind(self) -> Literal["live", "folders"]: ...
+class DayFigures(NamedTuple):
+    day: date
+    # For each feed: the values present, and those expected.
+    completeness: dict[str, tuple[int, int]]
+    # The region's Σ MWh and Σ MWh × LMP, by hour.
+    mwh: list[Decimal]
+    cost: list[Decimal]
 
+
+class ConsoleSource(ABC):
+    kind: Literal["live", "folders"]
+
+    @abstractmethod
     def overview(self) -> Overview: ...
 
-    def days(self, month: Month) -> list[DayView]:
-        """Completeness and the region's hourly sums."""
+    @abstractmethod
+    def days(self, month: Month) -> list[DayFigures]: ...
 
-    def nodes(self, month: Month) -> NodeTable: ...
+    @abstractmethod
+    def nodes(self, month: Month) -> "NodeTable": ...
 
+    @abstractmethod
     def registry(self, month: Month) -> RegistryView: ...
 
+    @abstractmethod
     def day(self, day: date) -> OperatingDay:
         """The latest facts."""
 
+    @abstractmethod
     def rejects(self) -> list[tuple[str, Reject]]:
         """The latest first, each with its kind of reason."""
 
-    def fetch_run(self, run: RunEntry, on_progress: OnProgress) -> RunFolder:
-        """Slow: for a background load."""
+    @abstractmethod
+    def loader(self, month: Month, on_progress: OnProgress, run: RunEntry | None = None) -> Source:
+        """What the commands use to load the run, or without one the month's latest facts. Its methods are slow."""
 
-    def fetch_facts(self, months: Sequence[Month]) -> Iterator[tuple[Month, FactStore]]:
-        """The latest facts of those months that may have any. Slow: for a background load."""
-
+    @abstractmethod
     def version(self, months: Sequence[Month]) -> Hashable:
         """Changes when the months' facts do. None where that is not known."""
+
+    def may_have_facts(self, month: Month) -> bool:
+        overview = self.overview()
+        return month in overview.months or "redis" in overview.outages
+
+    def operating_days(self, months: Sequence[Month]) -> Iterator[OperatingDay]:
+        """The months' latest facts, each under the month's own rules. Slow: for the work of a BackgroundCache."""
+        for month in filter(self.may_have_facts, months):
+            yield from self.loader(month, lambda done, total: None).days(month.days)
+
+    def server_behind(self, error: TrueupError) -> str | None:
+        """The server whose outage the error tells of."""
+        return None
+
+
+def reported_to(on_progress: OnProgress) -> Progress:
+    """A loader's progress goes to the page, and not to the terminal."""
+    return lambda label: nullcontext(on_progress)

@@ -1,6 +1,8 @@
 """The folder that `--out` writes: a run's results, the facts that explain them, and its working."""
 
+import csv
 import hashlib
+import io
 import struct
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +16,7 @@ from pydantic import Field, ValidationError
 
 from models import money
 from models.blocks import REGISTRY_DAY, Block, DamagedBlockError, by_feed
-from models.csv_text import csv_bytes
+from models.csv_text import csv_bytes, unmarked
 from models.errors import InputError, TrueupError
 from models.events import describe
 from models.fact_store import FactStore
@@ -117,7 +119,8 @@ def write_run_folder(
     if not settlement.blocked:
         results["statement.csv"] = settlement.statement.csv
         results["prices.csv"] = csv_bytes(("month", "kind", "id", "mwh", "price"), price_rows(settlement))
-    for name, content in (results if settlement.blocked else {**results, **extra_files}).items():
+        results |= extra_files
+    for name, content in results.items():
         (folder / name).write_bytes(content)
 
     days = sorted({REGISTRY_DAY, *settlement.month.days}.intersection(facts.days()))
@@ -225,6 +228,14 @@ class RunFolder:
             raise InputError(f"{self.path / name}: {error.strerror}") from None
         self._require_checksum(name, _sha256(content))
         return content
+
+    def rows(self, name: str) -> list[dict[str, str]]:
+        """One of the folder's CSV files."""
+        try:
+            header, *rows = csv.reader(io.StringIO(self.read(name).decode(), newline=""))
+            return [dict(zip(header, map(unmarked, row), strict=True)) for row in rows]
+        except (ValueError, csv.Error) as error:
+            raise InputError(f"{self.path / name}: {error}") from None
 
     @cached_property
     def settlement(self) -> Settlement:

@@ -12,7 +12,6 @@ from models.events import Event
 from models.monthly_events import DayAccounted, MarketFigure, MeterCorrection, PsiCost, PsiUsage
 from models.registry_events import RegistryEntry
 from settlement.arrays.day_summary import TerritoryDay
-from settlement.arrays.weighted_sums import WeightedSums
 from settlement.close import Settlement
 
 
@@ -24,10 +23,6 @@ class Indexes(Protocol):
     @property
     def territory_loads(self) -> Mapping[str, dict[date, TerritoryDay]]:
         """The same without the contracts, which are most of their size."""
-
-    @property
-    def weighted_sums(self) -> Mapping[str, dict[date, WeightedSums]]:
-        """By kind of average, each day's sums."""
 
     @property
     def documents(self) -> Mapping[str, dict[str, list[Document]]]:
@@ -51,14 +46,6 @@ class IndexesInMemory:
             edc: {day: structs.replace(territory, contracts=[]) for day, territory in days.items()}
             for edc, days in self.territory_days.items()
         }
-
-    @cached_property
-    def weighted_sums(self) -> dict[str, dict[date, WeightedSums]]:
-        found: dict[str, dict[date, WeightedSums]] = {}
-        for summary in self._settlement.totals.days:
-            for kind, sums in summary.sums.items():
-                found.setdefault(kind, {})[summary.day] = sums
-        return found
 
     @cached_property
     def documents(self) -> dict[str, dict[str, list[Document]]]:

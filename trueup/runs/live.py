@@ -5,7 +5,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Collection
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 from models.errors import InputError, TrueupError
@@ -20,9 +20,9 @@ from processors.kafka.topics import INPUTS, Topics, nested
 from processors.settings import Settings
 from settlement.close import Settlement, settle_facts
 from settlement.findings import Finding
-from trueup.runs.folder import RunFolder, write_run_folder
+from trueup.runs.folder import RunFolder, RunRecord, write_run_folder
 from trueup.runs.nearest import nearest_months
-from trueup.runs.settled_run import IssuedIn, SettledRun
+from trueup.runs.settled_run import IssuedIn
 
 # Findings about the topics, which the facts alone do not give.
 _FROM_THE_WORKERS = ("lost_input", "trimmed_input")
@@ -99,9 +99,8 @@ class LiveSystem:
         runs = self._ledger[month].runs if month in self._ledger else []
         return runs[-1] if runs else None
 
-    def run(self, month: Month, number: int | None, on_progress: OnProgress) -> SettledRun:
-        run = find_run(self._ledger, month, number)
-        return SettledRun.of(_cached_folder(self._topics, run, on_progress), partial(self._issued_in, run))
+    def folder(self, month: Month, number: int | None, on_progress: OnProgress) -> RunFolder:
+        return _cached_folder(self._topics, find_run(self._ledger, month, number), on_progress)
 
     def end_offsets(self) -> Offsets:
         return nested(self._topics.ends(INPUTS))
@@ -109,15 +108,12 @@ class LiveSystem:
     def current_facts(self, days: Collection[date], on_progress: OnProgress) -> MemoryFacts:
         return current_facts(self._topics, days, on_progress)
 
-    def _issued_in(self, run: RunCompleted) -> IssuedIn:
+    def issued_in(self, record: RunRecord) -> IssuedIn:
+        """For each line, the last run up to this one that issued it."""
         with RangeReader(self._topics) as reader:
             ledger = Ledger(self._topics, reader)
-            runs = self._ledger[run.month].runs[: run.run]
-            return {(line.participant, line.line_item, line.ref): line.run for r in runs for line in ledger.lines(r)}
-
-
-def open_run(topics: Topics, month: Month, number: int | None = None, on_progress: OnProgress = _quietly) -> RunFolder:
-    return _cached_folder(topics, find_run(read_ledger(topics), month, number), on_progress)
+            lines = (line for run in self._ledger[record.month].runs[: record.run] for line in ledger.lines(run))
+            return {(line.participant, line.line_item, line.ref): line.run for line in lines}
 
 
 def _cached_folder(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> RunFolder:
@@ -131,7 +127,15 @@ def _cached_folder(topics: Topics, run: RunCompleted, on_progress: OnProgress) -
     draft = Path(tempfile.mkdtemp(prefix="draft-", dir=cache))
     try:
         write_run_folder(
-            draft, settlement, facts, "close", line_items=topics.settings.line_items, run=run.run, offsets=run.offsets
+            draft,
+            settlement,
+            facts,
+            "close",
+            line_items=topics.settings.line_items,
+            run=run.run,
+            offsets=run.offsets,
+            requested_by=run.requested_by,
+            reason=run.reason,
         )
         draft.rename(path)
     except OSError:

@@ -11,8 +11,9 @@ from typing import Any
 from models.documents import Document
 from models.errors import CloseBlockedError, InputError
 from models.fact_store import FactStore
+from models.meter_kinds import AverageKind
 from models.outputs import line_id
-from settlement.arrays.day_summary import ContractDay, TerritoryDay
+from settlement.arrays.day_summary import ContractDay, PricedLoad, TerritoryDay
 from settlement.arrays.weighted_sums import WeightedSums
 from settlement.close import Settlement, operating_day
 from settlement.facts.operating_day import OperatingDay
@@ -176,9 +177,9 @@ class SettledRun:
         """Every revision of one registry or monthly fact. `indexes.subject_of` says what its subject is."""
         return self._indexes.documents.get(event_type, {}).get(subject, [])
 
-    def weighted_sums(self, kind: str) -> dict[date, WeightedSums]:
+    def weighted_sums(self, kind: AverageKind) -> dict[date, WeightedSums]:
         """Each day's sums behind the generation-weighted or transfer averages of one kind."""
-        return self._indexes.weighted_sums.get(kind, {})
+        return {summary.day: summary.sums[kind] for summary in self.settlement.totals.days}
 
     @property
     def territory_days(self) -> Mapping[str, dict[date, TerritoryDay]]:
@@ -189,6 +190,12 @@ class SettledRun:
     def territory_loads(self) -> Mapping[str, dict[date, TerritoryDay]]:
         """`territory_days` without the contracts, and so much quicker to read for all EDCs."""
         return self._indexes.territory_loads
+
+    @cached_property
+    def downloaded_loads(self) -> dict[date, tuple[list[str], PricedLoad]]:
+        """On the days when downloaded load areas weight the load-weighted average: those areas, and their sums."""
+        days = self.settlement.totals.days
+        return {day.day: (day.region.buses or [], day.downloaded) for day in days if day.downloaded}
 
     @cached_property
     def contracts(self) -> list[tuple[str, str, str]]:

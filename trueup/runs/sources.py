@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -84,14 +84,20 @@ class Source:
         if self.paths:
             return self.settle_now(month)
         with self.progress(f"Reading {month}") as on_progress:
-            if self.folders:
-                run = SettledRun.of(self._folder(month))
-            else:
-                run = self._live.run(month, self.number, on_progress)
+            folder = self._opened(month, on_progress)
+            run = SettledRun.of(folder, partial(self._live.issued_in, folder.record) if self.is_live else dict)
         self._require_own_rules(run.label, RulesChoice(run.settlement.rules.version, run.settlement.settings))
         return run
 
     issued_run = run
+
+    def folder(self, month: Month) -> RunFolder:
+        """The run's files. An issued run is fetched into the data folder first."""
+        with self.progress(f"Reading {month}") as on_progress:
+            return self._opened(month, on_progress)
+
+    def _opened(self, month: Month, on_progress: Callable[[int, int], None]) -> RunFolder:
+        return self._folder(month) if self.folders else self._live.folder(month, self.number, on_progress)
 
     def settle_now(self, month: Month) -> SettledRun:
         """From the files, or from what the workers have taken in."""

@@ -19,7 +19,6 @@ from models.documents import Document
 from models.errors import TrueupError
 from models.market_calendar import Month
 from settlement.arrays.day_summary import ContractDay, DaySummary, TerritoryDay
-from settlement.arrays.weighted_sums import WeightedSums
 from settlement.close import Settlement
 from settlement.facts.registry import Registry, RegistryView
 from settlement.month_totals import MonthTotals, TerritoryMonth
@@ -72,7 +71,6 @@ def working_bytes(settlement: Settlement, seal: str) -> bytes:
     indexes = IndexesInMemory(settlement)
     _put_index(parts, "territory_days", indexes.territory_days)
     _put_index(parts, "territory_loads", indexes.territory_loads)
-    _put_index(parts, "weighted_sums", indexes.weighted_sums)
     _put_index(parts, "documents", indexes.documents)
     return parts.to_bytes()
 
@@ -129,10 +127,6 @@ class Working:
     @cached_property
     def territory_loads(self) -> Mapping[str, dict[date, TerritoryDay]]:
         return self._index("territory_loads", dict[date, TerritoryDay])
-
-    @cached_property
-    def weighted_sums(self) -> Mapping[str, dict[date, WeightedSums]]:
-        return self._index("weighted_sums", dict[date, WeightedSums])
 
     @cached_property
     def documents(self) -> Mapping[str, dict[str, list[Document]]]:

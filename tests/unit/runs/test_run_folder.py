@@ -74,7 +74,7 @@ def assert_stored_as_settled(path):
             assert getattr(stored_view, field.name) == getattr(fresh_view, field.name), field.name
         for name, edc in fresh_view.edcs.items():
             assert stored_view.edcs[name].model_fields_set == edc.model_fields_set
-    for name in ("territory_days", "territory_loads", "weighted_sums", "documents"):
+    for name in ("territory_days", "territory_loads", "documents"):
         assert dict(getattr(opened.indexes, name)) == getattr(IndexesInMemory(fresh), name), name
 
 

@@ -42,7 +42,7 @@ const byId = (id) => document.getElementById(id);
 const main = byId("page");
 const fill = (element, ...children) => (element.replaceChildren(), filled(element, {}, children));
 let drawing = new AbortController();
-let shown = { place: null, page: null, outages: "[]" };
+let shown = { view: null, page: null, outages: "[]" };
 
 function route(parts) {
   for (const [pattern, page] of PAGES) {
@@ -75,9 +75,9 @@ async function draw(cause = "address") {
     if (!(error instanceof Refusal)) reportError(error);
   }
   if (signal.aborted || !content || (cause === "refresh" && isInUse())) return;
-  const place = JSON.stringify([parts, query.path]);
-  put(content, cause, place !== shown.place);
-  Object.assign(shown, { place, page });
+  const view = JSON.stringify([parts, query.path]);
+  put(content, cause, view !== shown.view);
+  Object.assign(shown, { view, page });
 }
 
 function put(content, cause, isAnotherPage) {
@@ -90,7 +90,7 @@ function put(content, cause, isAnotherPage) {
     twin.replaceWith(focused);
     focused.focus({ preventScroll: true });
   } else if (isAnotherPage) {
-    if (shown.place) main.focus({ preventScroll: true });
+    if (shown.view) main.focus({ preventScroll: true });
     scrollTo(0, 0);
   } else if (twin) {
     twin.focus({ preventScroll: true });
@@ -113,8 +113,10 @@ function healthBadges(status) {
   if (down.length) return down.map((server) => badge(`${SERVERS[server]} unavailable`, "bad"));
   if (!status.workers) return badge("No worker is running", "warn");
   const lag = status.topics.reduce((sum, topic) => sum + topic.lag, 0);
-  const state = status.caught_up ? "caught up" : lag ? `${figure(lag)} behind` : "adding up";
-  return badge(`${counted(status.workers, "worker")}, ${state}`, status.caught_up ? "good" : "info");
+  const workers = counted(status.workers, "worker");
+  if (status.cannot_bill) return badge(`${workers}, cannot bill`, "bad");
+  if (status.caught_up) return badge(`${workers}, caught up`, "good");
+  return badge(`${workers}, ${lag ? `${figure(lag)} behind` : "adding up"}`, "info");
 }
 
 async function showHealth() {

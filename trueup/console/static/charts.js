@@ -41,11 +41,19 @@ function panel(points, fields, isQuantity) {
   return h(`div.panel.${isQuantity ? "low" : ""}`, drawing, labels);
 }
 
+const LABELS = { price: "$/MWh", running: "$/MWh so far", mwh: "MWh" };
+
+/** A band from the first point that is marked to the last. */
+function band(points, marked) {
+  const [first, last] = [points.findIndex(marked), points.findLastIndex(marked)];
+  const share = (count) => `${(100 * count) / points.length}%`;
+  return first >= 0 && h("div.marked", { style: { left: share(first), width: share(last + 1 - first) } });
+}
+
 /** Prices above and MWh below. Points have `mwh`, `price` and perhaps `running`. Arrow keys move the cursor. */
-export function priceChart(points, { id, title, name, tick, open, chosen }) {
+export function priceChart(points, { id, title, name, tick, open, chosen, labels = LABELS, places, marked }) {
   if (!points.some((point) => point.mwh || point.price)) return h("p.empty", "No values yet.");
   const prices = "running" in points[0] ? ["price", "running"] : ["price"];
-  const labels = { price: "$/MWh", running: "$/MWh so far", mwh: "MWh" };
   const readout = h("div.readout", { "aria-live": "polite" });
   const cursor = h("div.cursor");
   const across = (n) => `${(100 * (n + 0.5)) / points.length}%`;
@@ -54,7 +62,7 @@ export function priceChart(points, { id, title, name, tick, open, chosen }) {
   function point(n) {
     at = Math.max(0, Math.min(points.length - 1, n));
     cursor.style.left = across(at);
-    const value = (field) => h(`span.key.${field}`, h("b", figure(points[at][field], field === "mwh" ? 3 : 4) || "none"), ` ${labels[field]}`);
+    const value = (field) => h(`span.key.${field}`, h("b", figure(points[at][field], places ?? (field === "mwh" ? 3 : 4)) || "none"), ` ${labels[field]}`);
     readout.replaceChildren(h("span.when", name(points[at])), ...[...prices, "mwh"].map(value));
   }
   function follow(event) {
@@ -69,10 +77,10 @@ export function priceChart(points, { id, title, name, tick, open, chosen }) {
     point(at + steps[event.key]);
   }
 
-  const ticks = points.map((own, n) => tick(own, n) && h("span", { style: { left: across(n) } }, tick(own, n)));
+  const ticks = points.map((each, n) => tick(each, n) && h("span", { style: { left: across(n) } }, tick(each, n)));
   const attributes = { id, tabindex: 0, role: "group", "aria-label": `${title}. Arrow keys read the values.`, onpointermove: follow, onkeydown: press };
-  const plot = h(`div.plot.${open ? "opens" : ""}`, attributes, panel(points, prices, false), panel(points, ["mwh"], true), cursor);
+  const plot = h(`div.plot.${open ? "opens" : ""}`, attributes, marked && band(points, marked), panel(points, prices, false), panel(points, ["mwh"], true), cursor);
   plot.addEventListener("click", (event) => (follow(event), open?.(points[at])));
-  point(points.findLastIndex(chosen ?? ((own) => own.mwh || own.price)));
+  point(points.findLastIndex(chosen ?? ((each) => each.mwh || each.price)));
   return h("figure.chart", readout, plot, h("div.axis", { "aria-hidden": "true" }, ticks));
 }

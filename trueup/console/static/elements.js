@@ -95,7 +95,7 @@ const chosen = (name) => (event) => location.assign(changed({ [name]: event.targ
 
 /** The options are pairs of a value and its text. */
 export function choice(label, name, options, value = here().query[name]) {
-  const items = options.map(([own, text]) => h("option", { value: own, selected: own === value }, text));
+  const items = options.map(([option, text]) => h("option", { value: option, selected: option === value }, text));
   return h("label", label, h("select", { id: name, onchange: chosen(name) }, items));
 }
 

@@ -15,7 +15,7 @@ export function figure(value, places) {
   return whole.replace(/\B(?=(\d{3})+$)/g, ",").replace("-", "−") + (fraction ? `.${fraction}` : "");
 }
 
-export const isZero = (value) => !/[1-9]/.test(value);
+export const isZero = (value) => !/[1-9]/.test(value ?? "");
 export const signed = (value) => (isZero(value) || value.startsWith("-") ? "" : "+") + figure(value);
 export const dollars = (value) => (value ? figure(value).replace(/^−?/, (sign) => `${sign}$`) : "");
 export const counted = (count, one, many = `${one}s`) => `${figure(count)} ${count === 1 ? one : many}`;

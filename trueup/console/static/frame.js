@@ -1,6 +1,6 @@
 // What stands above a page's content: the way back, the title, and a month's tabs.
 import { href } from "./address.js";
-import { badge, h, link } from "./elements.js";
+import { badge, h, link, muted } from "./elements.js";
 import { monthName } from "./figures.js";
 
 /** The crumbs are pairs of an address and a text. */
@@ -21,9 +21,23 @@ export const runCrumbs = (month, run) => [...monthCrumbs(month), [href([month, "
 export function monthHeading(month, current) {
   const views = ["Completeness", "Averages", "Differences"].map((view) => [view, href([month.month, view.toLowerCase()])]);
   return [
-    heading([["#/", "Months"]], monthName(month.month), badge(month.state)),
+    heading([["#/", "Months"]], monthName(month.month), badge(month.state), month.doubt && muted(month.doubt)),
     tabs(current, [["Overview", href([month.month])], ...views]),
   ];
 }
 
-export const runBadge = (run) => badge(run.blocked ? "blocked" : run.run ? "billed" : run.origin === "estimate" ? "estimate" : "not billed");
+export function runBadge(run) {
+  if (run.blocked) return badge("blocked");
+  if (run.run) return badge("billed");
+  return badge(run.origin === "estimate" ? "estimate" : "not billed");
+}
+
+export const viewName = (run) => (run.view === "member" ? `Member's view: ${run.settings.members.join(", ")}` : "Whole market");
+
+/** In the whole market's view everything else nets to zero. */
+export const netRemark = (run) => (run.view === "member" ? "of the members' lines" : "the Schedule 9 cost");
+
+/** Who asked for a close, and why. Both are anyone's text. */
+export function request({ requested_by: who, reason }) {
+  return (who || reason) && [who && h("span", "Requested by ", h("bdi", who), reason && ": "), reason && h("bdi", reason)];
+}

@@ -40,7 +40,14 @@ export async function averagesPage({ get, query }, name) {
   return [monthHeading(month, "Averages"), await unlessDown(both, show)];
 }
 
-function dayHours({ hours }) {
+function intervalChart(intervals, tick) {
+  const points = intervals.map(({ start, mw, price }) => ({ start, price, mwh: mw }));
+  const onTheHour = (point) => point.start.slice(14, 16) === "00" && tick(point);
+  const options = { title: "LMP and MW by five-minute interval", name: hourOf, tick: onTheHour, labels: { price: "$/MWh", mwh: "MW" } };
+  return [h("h3", "By five-minute interval"), priceChart(points, options)];
+}
+
+function dayHours({ hours, intervals }) {
   const columns = [
     ["Hour beginning", (hour) => hourOf(hour).slice(11), "whole"],
     ["MWh", (hour) => figure(hour.mwh) || muted("missing"), "figure"],
@@ -48,12 +55,12 @@ function dayHours({ hours }) {
     ["MWh × LMP, $", (hour) => figure(hour.cost, 2), "figure wide"],
   ];
   const tick = ({ start }) => Number(start.slice(11, 13)) % 4 === 0 && start.slice(11, 16);
-  return [priceChart(hours, { title: "LMP and MWh by hour", name: hourOf, tick }), table(columns, hours)];
+  return [priceChart(hours, { title: "LMP and MWh by hour", name: hourOf, tick }), intervals.length > 0 && intervalChart(intervals, tick), table(columns, hours)];
 }
 
 export async function nodePage({ get, query }, month) {
   const node = await get(["months", month, "node"], query);
-  const day = query.day ?? node.days.findLast((own) => own.price)?.day ?? node.days[0].day;
+  const day = query.day ?? node.days.findLast((point) => point.price)?.day ?? node.days[0].day;
   const open = (point) => location.assign(changed({ day: point.day }));
   const chosen = (point) => point.day === day;
   const byDay = { id: "by-day", chosen, title: "Price and MWh by day", name: (point) => dayName(point.day), tick: (point) => everyFifthDay(point.day), open };
@@ -62,6 +69,6 @@ export async function nodePage({ get, query }, month) {
     heading([...monthCrumbs(month), [href([month, "averages"]), "Averages"]], node.name || `Pnode ${node.pnode}`, badge(node.kind), muted(`Pnode ${node.pnode}`, node.edc && `, in ${node.edc}`)),
     tiles(["Weighted-average LMP", figure(node.price), "$/MWh"], ["Σ MWh", figure(node.mwh, 3)], ["Σ MWh × LMP", dollars(figure(node.cost, 2))]),
     card(["By day", h("span.muted.wide", "Pick a day to see its hours")], priceChart(node.days, byDay)),
-    card(["By hour", choice("Day", "day", node.days.map((own) => [own.day, dayName(own.day)]), day)], await unlessDown(asked, dayHours)),
+    card(["By hour", choice("Day", "day", node.days.map((point) => [point.day, dayName(point.day)]), day)], await unlessDown(asked, dayHours)),
   ];
 }

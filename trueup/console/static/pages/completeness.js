@@ -4,10 +4,16 @@ import { dayName, figure, percent } from "../figures.js";
 import { monthHeading } from "../frame.js";
 
 const STATES = { full: "Complete", part: "Some values missing", none: "All values missing", idle: "None called for", absent: "Nothing for the day yet" };
+const NOTES = [
+  "The registry calls for lmp, bus_energy, meter_reading and load_schedule. The other feeds are optional: only subjects that have some of a day are expected.",
+  "An hour with all twelve five-minute values also counts as an lmp or a meter_reading.",
+];
 
 function stateOf(counts) {
   if (!counts) return "absent";
-  return !counts.expected ? "idle" : counts.present >= counts.expected ? "full" : counts.present ? "part" : "none";
+  if (!counts.expected) return "idle";
+  if (counts.present >= counts.expected) return "full";
+  return counts.present ? "part" : "none";
 }
 
 function map({ days, feeds }) {
@@ -18,7 +24,7 @@ function map({ days, feeds }) {
     return h("td", h(`span.cell.${state}`, { role: "img", title: label, "aria-label": label }));
   };
   const head = h("tr", h("td"), days.map((day) => h("th", { scope: "col" }, Number(day.slice(8)))));
-  const rows = feeds.map((own) => h("tr", h("th", { scope: "row" }, code(own.feed)), own.days.map(cell(own.feed))));
+  const rows = feeds.map((row) => h("tr", h("th", { scope: "row" }, code(row.feed)), row.days.map(cell(row.feed))));
   const legend = h("p.legend", Object.entries(STATES).map(([state, text]) => h("span", h(`span.cell.${state}`), text)));
   return [h("div.scroll", h("table.map", h("thead", head), h("tbody", rows))), legend];
 }
@@ -27,7 +33,7 @@ function show(answer) {
   if (!answer.feeds.length) return card("By day and feed", h("p.empty", "No day has data yet."));
   const columns = [
     ["Feed", (feed) => code(feed.feed)],
-    ["Hourly values", (feed) => figure(feed.present), "figure"],
+    ["Values", (feed) => [figure(feed.present), feed.unit === "intervals" && h("div.small", "five-minute")], "figure"],
     ["Expected", (feed) => figure(feed.expected), "figure wide"],
     ["Complete", (feed) => feed.expected > 0 && [percent(feed), meter(feed.present, feed.expected)], "figure"],
   ];
@@ -45,7 +51,7 @@ function show(answer) {
   return [
     card("By day and feed", map(answer)),
     h("div.pair", card("The month", table(columns, answer.feeds)), card("Gaps", table(gapColumns, gaps, { empty: "No day that has data lacks a value." }))),
-    h("ul.notes", h("li", "Loss factors, reconciliations and rates are optional: only subjects that have some hour of a day are expected.")),
+    h("ul.notes", NOTES.map((note) => h("li", note))),
   ];
 }
 

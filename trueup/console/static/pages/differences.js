@@ -8,11 +8,12 @@ const change = (title, field, kind = "figure wide") => [title, (row) => amount(r
 
 function changesCards(month, runs, answer) {
   const { summary } = answer;
+  const rulesDiffer = summary.old_rules !== summary.new_rules;
   const explained = (side) => (row) =>
     row.change === (side === "old" ? "new" : "gone") ? muted("–") : link(href([month, "runs", runs[side], "lines", row.id]), figure(row[side]));
   const facts = ({ participant, line_item, ref }) => href([month, "differences", "facts"], { ...runs, participant, line_item, ref });
   const parts = (row) =>
-    h("div.small.narrow", ["quantity", "price", "share"].filter((part) => !isZero(row[part])).map((part) => `${part} ${signed(row[part])}`).join(", "));
+    h("div.small.narrow", ["quantity", "price", "share", "rules"].filter((part) => !isZero(row[part])).map((part) => `${part} ${signed(row[part])}`).join(", "));
   const columns = [
     ["Participant", (row) => link(changed({ participant: row.participant }), row.participant)],
     ["Line", (row) => [link(facts(row), row.title), " ", h("span.muted.ref", row.ref), " ", row.change !== "changed" && badge(row.change), parts(row)]],
@@ -22,6 +23,7 @@ function changesCards(month, runs, answer) {
     change("Quantity", "quantity"),
     change("Price", "price"),
     change("Share", "share"),
+    rulesDiffer && change("Rules", "rules"),
   ];
   const items = [
     ["Line item", (row) => link(changed({ line_item: row.line_item }), row.title)],
@@ -43,7 +45,7 @@ function changesCards(month, runs, answer) {
       pagedTable(columns, answer, { empty: summary.lines ? "No changed line matches." : "The two statements are the same." }),
     ),
     summary.lines > 0 && card("By line item", table(items, summary.by_line_item)),
-    summary.lines > 0 && h("ul.notes", h("li", "Quantity, price and share add up exactly to the change. A line's name leads to the revised facts behind it.")),
+    summary.lines > 0 && h("ul.notes", h("li", `${rulesDiffer ? "Quantity, price, share and rules" : "Quantity, price and share"} add up exactly to the change. A line's name leads to the revised facts behind it.`)),
   ];
 }
 
@@ -72,6 +74,6 @@ export async function revisedFactsPage({ get, query }, month) {
   const back = [href([month, "differences"], { old: query.old, new: query.new }), "Differences"];
   return [
     heading([...monthCrumbs(month), back], "Why the line changed", muted([query.participant, query.line_item, query.ref].filter(Boolean).join(", "))),
-    h("div.stacked", card(`Revised facts: ${figure(answer.total)}`, pagedTable(columns, answer, { empty: "No fact behind this line differs. See whether the two runs' settings do." }))),
+    h("div.stacked", card(`Revised facts: ${figure(answer.total)}`, pagedTable(columns, answer, { empty: "No fact behind this line differs. See whether the two runs' rules or settings do." }))),
   ];
 }

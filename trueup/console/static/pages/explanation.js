@@ -49,7 +49,7 @@ function stepsCards(answer) {
   const opens = (step) => step.expandable || step.facts.length > 0;
   const working = (step) => [
     step.formula && h("div.working", step.formula),
-    step.figures.length > 0 && h("div.small", step.figures.map((own) => `${own.label} ${figure(own.value)} ${own.unit}`.trim()).join(" · ")),
+    step.figures.length > 0 && h("div.small", step.figures.map(({ label, value, unit }) => `${label} ${figure(value)} ${unit}`.trim()).join(" · ")),
     step.notes.map((note) => h("div.small", note)),
   ];
   const title = (step) => (opens(step) ? link(changed({ path: step.path }), hourName(step.title)) : muted(step.title));
@@ -82,7 +82,7 @@ export async function explanationPage({ get, query }, month, run, id) {
     "section.card.result",
     h("div.lead", h("h2", named(node)), h("p.value", worth(node))),
     node.formula && h("p.formula", node.formula),
-    node.figures.length > 0 && h("p.given", node.figures.map((own) => h("span", muted(own.label), " ", figure(own.value), " ", muted(own.unit)))),
+    node.figures.length > 0 && h("p.given", node.figures.map(({ label, value, unit }) => h("span", muted(label), " ", figure(value), " ", muted(unit)))),
     node.notes.map((note) => callout("info", note)),
     node.section && h("p.small", node.section),
   );

@@ -1,8 +1,8 @@
 import { href } from "../address.js";
 import { amount, badge, callout, card, code, h, link, meter, muted, pagedTable, table, tiles } from "../elements.js";
 import { unlessDown } from "../failures.js";
-import { counted, dayName, dollars, figure, monthName, percent, signed, utcTime } from "../figures.js";
-import { heading, monthHeading, runBadge } from "../frame.js";
+import { counted, dayName, dollars, figure, isZero, monthName, percent, signed, utcTime } from "../figures.js";
+import { heading, monthHeading, netRemark, request, runBadge, viewName } from "../frame.js";
 import { regionChart } from "./averages.js";
 
 const DEADLINES = {
@@ -14,13 +14,18 @@ const SOON_DAYS = 7;
 
 const monthLink = (month) => link(href([month.month]), monthName(month.month));
 
+function runCount(month) {
+  const count = month.runs.filter((run) => !run.blocked).length;
+  return count === 0 && month.state === "unknown" ? "" : count;
+}
+
 function daysLeft({ days_left: days }) {
   if (days < 0) return badge("passed");
   return badge(days ? `${counted(days, "day")} left` : "last day", days <= SOON_DAYS ? "warn" : "info");
 }
 
 function nextDeadline(month) {
-  const [name, due] = Object.entries(month.deadlines).find(([, own]) => own.days_left >= 0) ?? [];
+  const [name, due] = Object.entries(month.deadlines).find(([, deadline]) => deadline.days_left >= 0) ?? [];
   return due ? [DEADLINES[name][0], " ", daysLeft(due)] : muted("All have passed");
 }
 
@@ -30,7 +35,7 @@ export async function monthsPage({ get, query }) {
   const columns = [
     ["Month", monthLink, "whole"],
     ["State", (month) => badge(month.state)],
-    ["Runs", (month) => (month.state === "unknown" ? "" : month.runs.filter((run) => !run.blocked).length), "figure"],
+    ["Runs", runCount, "figure"],
     isLive && ["Complete", ({ complete }) => complete && [percent(complete), meter(complete.present, complete.expected)], "figure wide"],
     ["Load MWh", (month) => figure(month.mwh, 0), "figure wide"],
     ["$/MWh", (month) => figure(month.load_weighted_price, 4), "figure"],
@@ -44,6 +49,7 @@ export async function monthsPage({ get, query }) {
   const empty = Object.keys(status.outages).length ? "No month can be read now." : "No month has data yet. Send some with trueup publish.";
   return [
     heading([], "Months"),
+    status.cannot_bill && callout("bad", h("b", "No close can bill now. "), status.cannot_bill),
     card("State and load-weighted average", pagedTable(columns, months, { empty })),
     status.topics.length > 0 && card("Input", table(topics, status.topics)),
   ];
@@ -69,6 +75,8 @@ function runsTable(month) {
   const columns = [
     ["Run", (run) => link(href([month.month, "runs", run.key, ...(run.blocked ? ["findings"] : [])]), run.label), "whole"],
     ["State", runBadge],
+    ["Rules", (run) => run.rules_version, "figure"],
+    month.runs.some((run) => run.view === "member") && ["View", viewName, "wide"],
     isLive ? ["Closed at", (run) => utcTime(run.at), "wide whole"] : ["Folder", (run) => code(run.folder), "wide path"],
     ["Lines", (run) => !run.blocked && figure(run.lines), "figure"],
     isLive && ["Issued", (run) => figure(run.issued), "figure wide"],
@@ -76,8 +84,9 @@ function runsTable(month) {
     isLive && ["Net billed $", (run) => run.delta && amount(run.delta, signed(run.delta)), "figure wide"],
     ["Digest", (run) => run.digest && h("code", { title: run.digest }, run.digest.slice(0, 12)), "wide"],
     ["Changes", changes],
+    month.runs.some(request) && ["Request", (run) => h("div.long", request(run)), "wide"],
   ];
-  const empty = month.state === "unknown" ? "Runs are read from Kafka, which is unavailable." : `No run yet. Issue one with trueup close ${month.month}.`;
+  const empty = month.state === "unknown" ? "No run can be read now." : `No run yet. Issue one with trueup close ${month.month}.`;
   return table(columns, month.runs.toReversed(), { empty });
 }
 
@@ -88,10 +97,10 @@ export async function monthPage({ get }, name) {
   const isLive = !month.runs[0]?.folder;
   const changed = month.changed_days.map((day) => Number(day.slice(8)));
   const deadlines = [
-    ["What", ([own]) => DEADLINES[own][0]],
+    ["What", ([kind]) => DEADLINES[kind][0]],
     ["Last day", ([, due]) => dayName(due.last_day)],
     ["Left", ([, due]) => daysLeft(due)],
-    ["Rule", ([own]) => muted(DEADLINES[own][1]), "wide"],
+    ["Rule", ([kind]) => muted(DEADLINES[kind][1]), "wide"],
   ];
   // A folder's hours have to be added up first, which this page does not wait for.
   const chart = isLive && card("The region, hour by hour", await unlessDown(get(["months", name, "hours"]), regionChart));
@@ -100,12 +109,14 @@ export async function monthPage({ get }, name) {
     blocked && callout("bad", h("b", "The last close was blocked, and billed nothing. "), link(href([name, "runs", blocked.key, "findings"]), "See the causes")),
     changed.length > 0 &&
       callout("warn", h("b", "Unbilled changes. "), `Inputs have changed since the last close on ${changed.length === 1 ? "day" : "days"} ${changed.join(", ")} (monthly events count on day 1). `, code(`trueup close ${name} --preview`), " prices them."),
+    month.newer_rules && last?.run &&
+      callout("info", h("b", `Rules version ${month.newer_rules} exists. `), `The month stays on version ${month.rules_version} until it is closed with --rules latest. `, code(`trueup close ${name} --rules latest --preview`), " shows what that would bill."),
     tiles(
       ["Load-weighted LMP", figure(month.load_weighted_price, 4), "$/MWh"],
-      ["Load", figure(month.mwh, 0), "MWh"],
-      ["Complete", month.complete && percent(month.complete), "of the hourly values"],
+      ["Load", !isZero(month.mwh) && figure(month.mwh, 0), "MWh"],
+      ["Complete", month.complete && percent(month.complete), "of the values expected"],
       ["Statement", last && figure(last.lines), last && `lines in ${last.label.replace(/^Run /, "run ")}`],
-      ["Net", last && dollars(last.amount), "the Schedule 9 cost"],
+      ["Net", last && dollars(last.amount), last && netRemark(last)],
     ),
     card("Runs", runsTable(month)),
     chart,

@@ -6,7 +6,7 @@ import { heading } from "../frame.js";
 export async function reverseFlowsPage({ get, query }) {
   const report = await get(["reverse-flows"], query);
   const node = (bus) => {
-    const month = bus.months.findLast((own) => own.hours_seen)?.period;
+    const month = bus.months.findLast((period) => period.hours_seen)?.period;
     return month ? link(href([month, "node"], { pnode: bus.pnode, kind: "load" }), bus.pnode) : bus.pnode;
   };
   const mwh = (period) => figure(period.mwh, 3) || muted("no data");
@@ -21,7 +21,7 @@ export async function reverseFlowsPage({ get, query }) {
     [report.earlier[0], (bus) => mwh(bus.earlier[0]), "figure wide"],
     ["Trend", (bus) => badge(bus.trend), "wide"],
   ];
-  const quarter = choice("Quarter", "quarter", report.quarters.map((own) => [own, own]), report.quarter);
+  const quarter = choice("Quarter", "quarter", report.quarters.map((name) => [name, name]), report.quarter);
   const isWhole = report.rows.every((bus) => bus.persistent !== null);
   return [
     heading([], "Reverse flows", muted("Load buses that inject energy (Manual 28, 3.5)")),

@@ -2,7 +2,7 @@ import { changed, href } from "../address.js";
 import { apiUrl } from "../api.js";
 import { amount, badge, callout, card, choice, code, filterChip, h, link, muted, pagedTable, searchBox, table, tiles } from "../elements.js";
 import { counted, dollars, figure, monthName, signed, utcTime } from "../figures.js";
-import { heading, monthCrumbs, runBadge, runCrumbs, tabs } from "../frame.js";
+import { heading, monthCrumbs, netRemark, request, runBadge, runCrumbs, tabs, viewName } from "../frame.js";
 
 const AMOUNTS = [
   ["Lines", (row) => figure(row.lines), "figure wide"],
@@ -13,8 +13,10 @@ const AMOUNTS = [
 
 function runHeading(month, run, current) {
   const to = (...more) => href([month, "runs", run.key, ...more]);
+  const basis = [`Rules version ${run.rules_version}`, viewName(run), utcTime(run.at)].filter(Boolean).join(" · ");
   return [
-    heading(monthCrumbs(month), run.run ? `${run.label} of ${monthName(month)}` : `${monthName(month)}: ${run.label}`, runBadge(run), muted(utcTime(run.at))),
+    heading(monthCrumbs(month), run.run ? `${run.label} of ${monthName(month)}` : `${monthName(month)}: ${run.label}`, runBadge(run), muted(basis)),
+    request(run) && h("p.request", request(run)),
     tabs(current, [!run.blocked && ["Statement", to()], ["Findings", to("findings")]]),
     run.settings.allow_gaps && callout("warn", "Gaps were allowed: hours with a missing value are left out. The findings name them."),
   ];
@@ -39,7 +41,7 @@ export async function runPage(asking, month, key) {
     tiles(
       ["Load-weighted LMP", figure(run.load_weighted_price), "$/MWh"],
       ["Lines", figure(run.lines), run.issued !== null && `${figure(run.issued)} issued in this run`],
-      ["Net", dollars(run.amount), run.delta ? `${signed(run.delta)} billed in this run` : "the Schedule 9 cost"],
+      ["Net", dollars(run.amount), run.delta ? `${signed(run.delta)} billed in this run` : netRemark(run)],
       ["Digest", h("code", { title: run.digest }, run.digest.slice(0, 12)), "SHA-256 of statement.csv"],
     ),
     h(
@@ -52,9 +54,9 @@ export async function runPage(asking, month, key) {
 
 export async function findingsPage({ get, query }, month, key) {
   const findings = await get(["months", month, "runs", key, "findings"], query);
-  const run = (await get(["months", month])).runs.find((own) => own.key === key);
+  const run = (await get(["months", month])).runs.find((each) => each.key === key);
   const all = Object.values(findings.counts).reduce((sum, count) => sum + count, 0);
-  const severities = ["block", "warning", "note"].map((own) => [own, counted(findings.counts[own] ?? 0, own)]);
+  const severities = ["block", "warning", "note"].map((severity) => [severity, counted(findings.counts[severity] ?? 0, severity)]);
   const columns = [
     ["Severity", (row) => badge(row.severity)],
     ["Code", (row) => code(row.code), "wide whole"],
@@ -80,11 +82,13 @@ export async function statementPage({ get, query }, month, key) {
     ["BLI", (line) => muted(line.bli, !line.bli_confirmed && "*"), "wide"],
     ["Line item", (line) => [link(explained(line), line.title), h("div.small.narrow", line.ref)]],
     ["Ref", (line) => line.ref, "wide"],
+    ["PJM bill", (line) => line.bill_month, "wide whole"],
     ["Quantity", (line) => figure(line.mwh), "figure wide"],
     ["Rate", (line) => figure(line.rate), "figure wide"],
     ["Amount $", (line) => figure(line.amount), "figure"],
   ];
   const subtotals = [["BLI", (row) => muted(row.bli)], ["Line item", (row) => row.title], ["Amount $", (row) => figure(row.amount), "figure"]];
+  const bills = [["PJM bill", (row) => monthName(row.bill_month)], ["Amount $", (row) => figure(row.amount), "figure"]];
   const files = h("span.actions", file("xlsx", "Workbook"), file("csv", "CSV"), file("html", "Printable page", { target: "_blank" }));
   return [
     heading(runCrumbs(month, key), name || participant, name && muted(participant), !statement.run && badge("not billed"), files),
@@ -94,7 +98,12 @@ export async function statementPage({ get, query }, month, key) {
       ["Credits", dollars(statement.credits)],
     ),
     card(["Lines", searchBox("Search line items and refs")], pagedTable(columns, statement, { empty: query.q ? "No line matches." : "This participant has no lines in this run." })),
-    statement.subtotals.length > 0 && card("By billing line item", table(subtotals, statement.subtotals, { total: { title: "Net", amount: statement.net } })),
+    statement.subtotals.length > 0 &&
+      h(
+        "div.pair.uneven",
+        card("By billing line item", table(subtotals, statement.subtotals, { total: { title: "Net", amount: statement.net } })),
+        card("By the monthly bill in which PJM would carry it", table(bills, statement.bills)),
+      ),
     statement.rows.some((line) => !line.bli_confirmed) && h("ul.notes", h("li", "* A default number that has not been confirmed against a PJM bill.")),
   ];
 }
