@@ -16,6 +16,7 @@ from aiokafka import errors
 from aiokafka.client import CoordinationType
 from aiokafka.protocol.admin import DescribeGroupsRequest
 from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.protocol.group import HeartbeatRequest
 
 from processors.kafka.aiokafka_setup import new_client
 from processors.kafka.clients import KafkaUnavailableError
@@ -23,11 +24,18 @@ from processors.settings import Settings
 
 _Question = Callable[[Any], Awaitable[Any]]
 _STARTING = threading.RLock()
+_NOT_ALLOWED = (errors.GroupAuthorizationFailedError, errors.TransactionalIdAuthorizationFailed)
+# The answers to a heartbeat from someone who is not a member. 69 is GROUP_ID_NOT_FOUND, which aiokafka does not name.
+_STRANGER = (errors.UnknownMemberIdError.errno, 69)
 _NOT_YET = (errors.CoordinatorLoadInProgressError, errors.CoordinatorNotAvailableError, errors.NotCoordinatorError)
 
 
 class NoCoordinatorError(KafkaUnavailableError):
     """Brokers answer, but none of them coordinates the group or the transactional id."""
+
+
+class NotAllowedError(KafkaUnavailableError):
+    """An ACL is missing."""
 
 
 class Coordinators:
@@ -52,6 +60,20 @@ class Coordinators:
             if offset >= 0
         }
 
+    def may_describe(self, group: str) -> bool:
+        return self._is_allowed(group, DescribeGroupsRequest([group]))
+
+    def may_read(self, group: str) -> bool:
+        # A heartbeat needs Read, and one from a stranger changes nothing in the group.
+        return self._is_allowed(group, HeartbeatRequest(group, -1, "trueup-doctor"))
+
+    def _is_allowed(self, group: str, request: object) -> bool:
+        try:
+            self._ask(group, request, f"check the ACLs of group {group}")
+        except NotAllowedError:
+            return False
+        return True
+
     def find_for_transactions(self, transactional_id: str) -> None:
         """Returns if a broker coordinates that id. Unlike a trial transaction, this fences no producer."""
 
@@ -66,7 +88,8 @@ class Coordinators:
             if group not in known:
                 known[group] = await client.coordinator_lookup(CoordinationType.GROUP, group)
             reply = await client.send(known[group], request)
-            if code := next(filter(None, _error_codes(reply)), 0):
+            code = next(filter(None, _error_codes(reply)), 0)
+            if code and code not in _STRANGER:
                 raise errors.for_code(code)()
             return reply
 
@@ -106,9 +129,7 @@ class _Connection:
                     await self._close()
                     is_refusal = isinstance(error, errors.BrokerResponseError) and not error.retriable
                     if is_refusal or time.monotonic() - started > (patience if is_reachable else timeout):
-                        kind = NoCoordinatorError if isinstance(error, _NOT_YET) else KafkaUnavailableError
-                        cause = str(error) or "no answer in time"
-                        raise kind(f"cannot {action} at {self._settings.brokers}: {cause}") from None
+                        raise _explained(error, f"cannot {action} at {self._settings.brokers}") from None
                 await asyncio.sleep(0.2)
 
     def close_soon(self) -> None:
@@ -122,10 +143,19 @@ class _Connection:
             await client.close()
 
 
+def _explained(error: Exception, failure: str) -> KafkaUnavailableError:
+    if isinstance(error, _NOT_ALLOWED):
+        return NotAllowedError(f"{failure}: this login lacks the ACL ({error})")
+    if isinstance(error, _NOT_YET):
+        return NoCoordinatorError(f"{failure}: {error}")
+    return KafkaUnavailableError(f"{failure}: {str(error) or 'no answer in time'}")
+
+
 def _error_codes(reply: Any) -> list[int]:
     if hasattr(reply, "groups"):
         return [code for code, *_ in reply.groups]
-    return [reply.error_code, *(code for _, partitions in reply.topics for *_, code in partitions)]
+    topics = getattr(reply, "topics", [])
+    return [reply.error_code, *(code for _, partitions in topics for *_, code in partitions)]
 
 
 def _loop() -> asyncio.AbstractEventLoop:

@@ -2,14 +2,14 @@
 
 import hashlib
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import NewTopic, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import NewPartitions, NewTopic, OffsetSpec  # type: ignore[attr-defined]
 
 from models.errors import TrueupError
 from models.events import INPUT_TOPICS
@@ -37,6 +37,13 @@ _LARGE = {"max.message.bytes": str(LARGEST_MESSAGE)}
 # Kafka's default. Blocks and summaries are cut to fit it.
 _USUAL_SIZE = {"max.message.bytes": "1048588"}
 _NO_TOPIC_ID = "A" * 22
+_LEADER_IS_MOVING = (
+    KafkaError.UNKNOWN_LEADER_EPOCH,
+    KafkaError.FENCED_LEADER_EPOCH,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+)
 
 
 @dataclass(frozen=True)
@@ -147,7 +154,7 @@ class Topics:
         new = [self.new_topic(topic, specs[topic], wanted[topic]) for topic in missing]
         for name, created in self.admin.create_topics(new, request_timeout=30, operation_timeout=30).items():
             self._result(created, f"create {name}", KafkaError.TOPIC_ALREADY_EXISTS)
-        self._await_leaders(missing)
+        self.wait_until(lambda: self.ends(missing), "the new topics")
 
     def _usual_partitions(self, topic: str, spec: TopicSpec, existing: Mapping[str, int]) -> int:
         if topic in CO_PARTITIONED and (others := [existing[other] for other in CO_PARTITIONED if other in existing]):
@@ -161,29 +168,38 @@ class Topics:
         # -1 asks for the cluster's default, which does not depend on how many brokers are up just now.
         return NewTopic(self.name(topic), partitions, replicas or -1, config=config)
 
-    def _await_leaders(self, topics: list[str]) -> None:
+    def widen(self, partitions: Mapping[str, int]) -> None:
+        """Gives each topic at least so many partitions."""
+        existing = self.existing()
+        if narrow := [topic for topic, count in partitions.items() if existing[topic] < count]:
+            wanted = [NewPartitions(self.name(topic), partitions[topic]) for topic in narrow]
+            for name, widened in self.admin.create_partitions(wanted, operation_timeout=30).items():
+                self._value(widened, f"add partitions to {name}")
+            total = sum(partitions[topic] for topic in narrow)
+            self.wait_until(lambda: len(self.ends(narrow)) == total, "the new partitions")
+
+    def wait_until(self, condition: Callable[[], object], what: str) -> None:
+        """Brokers learn of a change to a topic a moment after the controller has made it."""
         deadline = time.monotonic() + 30
         while True:
             try:
-                self.ends(topics)
-                return
+                if condition():
+                    return
+                if time.monotonic() > deadline:
+                    raise KafkaUnavailableError(f"waited in vain for {what} at {self.settings.brokers}")
             except TrueupError:
                 if time.monotonic() > deadline:
                     raise
-                time.sleep(0.05)
+            time.sleep(0.05)
 
     def delete(self, topics: Iterable[str]) -> None:
         for name, deleted in self.admin.delete_topics([self.name(t) for t in topics], operation_timeout=30).items():
             self._result(deleted, f"delete {name}", KafkaError.UNKNOWN_TOPIC_OR_PART)
 
-    def describe(self, topics: Iterable[str], *, with_operations: bool = False) -> dict[str, Any]:
-        """Kafka's description of each. `with_operations` adds what this user may do with it."""
+    def describe(self, topics: Iterable[str]) -> dict[str, Any]:
         names = {topic: self.name(topic) for topic in topics}
-        answers = self.admin.describe_topics(
-            TopicCollection(list(names.values())),
-            request_timeout=self.settings.connect_timeout,
-            include_authorized_operations=with_operations,
-        )
+        asked = TopicCollection(list(names.values()))
+        answers = self.admin.describe_topics(asked, request_timeout=self.settings.connect_timeout)
         found = {
             t: self._result(answers[n], f"describe {n}", KafkaError.UNKNOWN_TOPIC_OR_PART) for t, n in names.items()
         }
@@ -227,12 +243,26 @@ class Topics:
         """The high watermarks: an open transaction lies before them, and is waited for."""
         return self._offsets(topics, OffsetSpec.latest())
 
+    def stable_ends(self, topics: Iterable[str]) -> dict[Partition, int]:
+        """The last stable offsets: no transaction before them is still open."""
+        return self._offsets(topics, OffsetSpec.latest(), IsolationLevel.READ_COMMITTED)
+
     def starts(self, topics: Iterable[str]) -> dict[Partition, int]:
         return self._offsets(topics, OffsetSpec.earliest())
 
-    def _offsets(self, topics: Iterable[str], spec: Any) -> dict[Partition, int]:
+    def _offsets(
+        self, topics: Iterable[str], spec: Any, isolation: IsolationLevel = IsolationLevel.READ_UNCOMMITTED
+    ) -> dict[Partition, int]:
         asked = {TopicPartition(self.name(topic), p): (topic, p) for topic, p in self.partitions(topics)}
-        answers = self.admin.list_offsets(dict.fromkeys(asked, spec), request_timeout=self.settings.connect_timeout)
+        timeout = self.settings.connect_timeout
+        deadline = time.monotonic() + timeout
+        while True:
+            answers = self.admin.list_offsets(
+                dict.fromkeys(asked, spec), isolation_level=isolation, request_timeout=timeout
+            )
+            if time.monotonic() > deadline or not any(_error_code(a) in _LEADER_IS_MOVING for a in answers.values()):
+                break
+            time.sleep(0.1)
         return {
             asked[tp]: self._value(answer, f"read the offsets of {tp.topic}").offset for tp, answer in answers.items()
         }
@@ -250,16 +280,18 @@ class Topics:
         return self.coordinators.client_ids(group)
 
     def _result(self, future: "Future[_T]", action: str, tolerated: int) -> _T | None:
-        error = future.exception()
-        if isinstance(error, KafkaException) and error.args[0].code() == tolerated:
-            return None
-        return self._value(future, action)
+        return None if _error_code(future) == tolerated else self._value(future, action)
 
     def _value(self, future: "Future[_T]", action: str) -> _T:
         try:
             return future.result()
         except KafkaException as error:
             raise KafkaUnavailableError(f"cannot {action} at {self.settings.brokers}: {reason(error)}") from None
+
+
+def _error_code(future: "Future[Any]") -> int | None:
+    error = future.exception()
+    return error.args[0].code() if isinstance(error, KafkaException) else None
 
 
 def ensure_input_topics(settings: Settings) -> Topics:

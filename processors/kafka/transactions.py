@@ -2,17 +2,21 @@
 
 from contextlib import suppress
 
-from confluent_kafka import Consumer, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from processors.kafka.clients import KafkaUnavailableError
+from processors.kafka.clients import AckedProducer, KafkaUnavailableError, reason
 from processors.kafka.topic_checks import read_cluster
-from processors.kafka.topics import MissingTopicError, Topics
+from processors.kafka.topics import SUMMARIES, MissingTopicError, Topics
 
 _REPLICAS = "transaction.state.log.replication.factor"
 _IN_SYNC = "transaction.state.log.min.isr"
 _TROUBLE = "cannot bill: "
 # Brokers take 4,096 bytes of commit metadata by default, and a character is at most four.
 _LONGEST_REPORT = 1000
+
+
+class TrialRefusedError(KafkaUnavailableError):
+    """This login may not use the trial's transactional id, which billing does not need."""
 
 
 def require_transactions(topics: Topics) -> None:
@@ -28,6 +32,26 @@ def require_transactions(topics: Topics) -> None:
             f"no transaction can start at {topics.settings.brokers}, as no broker coordinates transactions. "
             f"The broker settings are {needed}, and brokers up: {cluster.brokers}. "
             "Start more brokers, or lower those settings"
+        ) from None
+
+
+def try_a_transaction(topics: Topics) -> None:
+    """Writes a record to an internal topic and aborts it. The publisher's own id would fence the publisher."""
+    identity, seconds = f"{topics.publisher_id}-trial", 3 * topics.settings.connect_timeout
+    producer = AckedProducer(topics.settings, transactional_id=identity, transaction_timeout_ms=60_000)
+    try:
+        producer.client.init_transactions(seconds)
+        producer.client.begin_transaction()
+        if SUMMARIES in topics.existing():
+            producer.send(topics.name(SUMMARIES), b"", b"trial", 0)
+            producer.flush()
+        producer.client.abort_transaction(seconds)
+    except KafkaException as error:
+        if error.args[0].code() == KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED:
+            raise TrialRefusedError(f"a trial needs Write on transactional id {identity}") from None
+        raise KafkaUnavailableError(
+            f"a trial transaction failed: {reason(error)}. Check the broker settings {_IN_SYNC} and "
+            "transaction.max.timeout.ms"
         ) from None
 
 

@@ -71,7 +71,7 @@ class Extent(NamedTuple):
     is_listed: bool
 
 
-def redis_client(settings: Settings) -> Any:
+def _client(settings: Settings) -> Any:
     url = settings.redis_url.get_secret_value()
     options: dict[str, Any] = {"socket_timeout": 3, "socket_connect_timeout": 2, "retry": Retry(NoBackoff(), 1)}
     if settings.redis_password:
@@ -90,7 +90,33 @@ def redis_address(settings: Settings) -> str:
     return url.netloc.rpartition("@")[2] or url.path
 
 
-def require_single_redis(client: Any, settings: Settings) -> None:
+@contextmanager
+def _asking(settings: Settings) -> Iterator[None]:
+    try:
+        yield
+    except (redis.RedisError, OSError) as error:
+        raise RedisUnavailableError(f"cannot reach Redis at {redis_address(settings)}: {error}") from None
+
+
+def eviction_policy(settings: Settings) -> str | None:
+    """The policy by which Redis may drop keys, or None if it drops none or does not say."""
+    with _asking(settings):
+        client = _client(settings)
+        _require_single_redis(client, settings)
+        with suppress(redis.ResponseError):
+            memory = client.info("memory")
+            if memory.get("maxmemory") and memory.get("maxmemory_policy", "noeviction") != "noeviction":
+                return str(memory["maxmemory_policy"])
+    return None
+
+
+def try_a_write(settings: Settings) -> None:
+    """Through a script, as workers write. The key is gone after a second."""
+    with _asking(settings):
+        _client(settings).eval("return redis.call('SET', KEYS[1], 1, 'EX', 1)", 1, f"{_root(settings)}trial")
+
+
+def _require_single_redis(client: Any, settings: Settings) -> None:
     """A day is written to four keys at once, which a cluster would put on different nodes."""
     # An ACL may forbid INFO. A cluster's own refusals then show.
     with suppress(redis.ResponseError):
@@ -170,7 +196,7 @@ class RedisWriter(Service):
                 self._wake.set()
 
     def run(self) -> None:
-        client = redis_client(self._settings)
+        client = _client(self._settings)
         while True:
             self._wake.wait(0.5)
             self._wake.clear()
@@ -190,7 +216,7 @@ class RedisWriter(Service):
         is_time_to_look = time.monotonic() > self._next_look
         if is_time_to_look or not self._is_up:
             self._next_look = time.monotonic() + _LOOK_FOR_LOSSES_EVERY
-            require_single_redis(client, self._settings)
+            _require_single_redis(client, self._settings)
         worker = f"{self._root}worker:{self._name}"
         if not client.exists(worker) or not self._is_up:
             # Redis has been flushed or was away, so it may lack any day.
@@ -224,38 +250,31 @@ class RedisWriter(Service):
 class RedisReader:
     def __init__(self, settings: Settings, epoch: str | None = None) -> None:
         """Without `epoch`, as when Kafka is down, it reads the one that workers wrote last."""
-        self._settings, self._client = settings, redis_client(settings)
-        with self._asking():
-            require_single_redis(self._client, settings)
+        self._settings, self._client = settings, _client(settings)
+        with _asking(self._settings):
+            _require_single_redis(self._client, settings)
             last = self._client.get(f"{_root(settings)}epoch")
         self._root = f"{_root(settings)}{epoch or (last or b'').decode()}:"
 
-    @contextmanager
-    def _asking(self) -> Iterator[None]:
-        try:
-            yield
-        except (redis.RedisError, OSError) as error:
-            raise RedisUnavailableError(f"cannot reach Redis at {redis_address(self._settings)}: {error}") from None
-
     def months(self) -> list[Month]:
-        with self._asking():
+        with _asking(self._settings):
             return sorted(Month.parse(name.decode()) for name in self._client.smembers(f"{self._root}months"))
 
     def days(self, month: Month) -> list[DayView]:
-        with self._asking():
+        with _asking(self._settings):
             stored = self._client.hvals(f"{self._root}days:{month}")
         return sorted((msgspec.json.decode(view, type=DayView) for view in stored), key=lambda view: view.day)
 
     def node_sums(self, month: Month) -> dict[date, dict[str, NodeSums]]:
         """For each day, by kind of pnode."""
-        with self._asking():
+        with _asking(self._settings):
             stored = self._client.hgetall(f"{self._root}sums:{month}")
         return {date.fromisoformat(day.decode()): unpack(stored[day], dict[str, NodeSums]) for day in sorted(stored)}
 
     def extent(self) -> Extent:
         settled: dict[int, int] = {}
         shown: dict[date, int] = {}
-        with self._asking():
+        with _asking(self._settings):
             stored = [self._client.get(key) for key in self._client.scan_iter(f"{self._root}worker:*", count=1000)]
             reports = [msgspec.json.decode(report, type=WorkerReport) for report in stored if report]
             for report in reports:

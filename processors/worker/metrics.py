@@ -1,6 +1,13 @@
 """A worker's Prometheus metrics."""
 
-from prometheus_client import Counter, Gauge, Histogram
+from collections.abc import Iterator
+
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from models.market_calendar import Month, midnight
+from processors.kafka.topics import BLOCKS, INPUTS, OUTPUTS, SUMMARIES
 
 RECORDS = Counter("trueup_records", "Input records taken in.", ["topic"])
 REJECTS = Counter("trueup_rejects", "Input records rejected.", ["topic"])
@@ -25,3 +32,28 @@ RECOVERY_SECONDS = Gauge("trueup_recovery_seconds", "The last recovery, from ass
 REDIS_UP = Gauge("trueup_redis_up", "1 if the last write to Redis succeeded.")
 CAN_BILL = Gauge("trueup_can_bill", "1 while /ready says that nothing keeps this worker from billing.")
 RESTARTS = Gauge("trueup_restarts", "How often this process has started itself afresh.")
+
+
+class _MonthEnds(Collector):
+    """An alert rule cannot tell from a label whether that month has ended."""
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        ends = GaugeMetricFamily("trueup_month_end_timestamp_seconds", "When the month ends.", labels=["month"])
+        for family in COMPLETENESS.collect():
+            for sample in family.samples:
+                following = Month.parse(sample.labels["month"]) + 1
+                ends.add_metric([sample.labels["month"]], midnight(following.days[0]).timestamp())
+        yield ends
+
+
+REGISTRY.register(_MonthEnds())
+
+
+def start_counters_at_zero(prefix: str) -> None:
+    """Prometheus sees no increase in a series that begins at 1, so the first reject or failure would raise no alert."""
+    for outcome in ("billed", "unchanged", "previewed", "blocked", "failed"):
+        CLOSES.labels(outcome)
+    for topic in INPUTS:
+        REJECTS.labels(prefix + topic)
+    for topic in (*OUTPUTS, BLOCKS, SUMMARIES):
+        FOREIGN.labels(prefix + topic)

@@ -19,6 +19,7 @@ from tests.support.settling import jsonl
 from tests.support.small_month import REGISTRY, correction, hourly
 from trueup.local import KafkaSecurity, LocalKafka, LocalRedis, StackUnavailableError
 from trueup.local.worker_process import READY, worker_process
+from trueup.operations.doctor import examine
 
 MECHANISMS = {
     "admin": "PLAIN",
@@ -106,6 +107,7 @@ def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_writt
     assert "Billed run 1" in secured.run("operator", "close", "2025-11", "--out", "out")
     assert "35.0000" in secured.run("operator", "status", "--wait")
     assert "digests are equal" in secured.run("operator", "rerun", "2025-11", "--run", "1")
+    secured.run("operator", "backup", "backup")
     secured.run("operator", "rebuild", "--yes")
     wait_until(lambda: secured.worker.log_file.read_text().count(READY) > 1, 120, "the worker to start afresh")
     assert "no run was issued" in secured.run("operator", "close", "2025-11")
@@ -124,6 +126,18 @@ def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_writt
         *(p.read_bytes() for p in (secured.folder / "out").glob("*.*")),
     ]
     assert not any(b"secret-of" in content for content in written)
+
+
+@pytest.mark.parametrize("role", ["worker", "operator", "producer", "billing"])
+def test_the_doctor_passes_each_role_with_the_documented_acls(secured, role):
+    assert [result for result in examine(secured.settings(role), role, mend=False) if result.verdict == "failed"] == []
+
+
+def test_the_doctor_names_the_acls_that_a_login_lacks(secured):
+    shown = secured.run("operator", "doctor", status=1)
+    assert "the worker role needs Write on topic trueup.charges, trueup.allocations" in shown
+    assert "the worker role needs Read on group trueup.intake, trueup.closer" in shown
+    assert re.search("failed +transactions .* as trueup.publisher .* lacks the ACL", shown)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from models.events import TOPIC_OF
 from models.market_calendar import Month
 from processors.close.request import request_close
-from processors.kafka.topics import ensure_all_topics
+from processors.kafka.topics import Topics, ensure_all_topics
 from processors.settings import Settings
 from processors.view.redis_view import RedisReader
 from processors.view.status import is_caught_up, read_pipeline
@@ -20,13 +20,15 @@ from trueup.local.worker_process import READY, local_environment, worker_process
 
 
 class Deployment:
-    def __init__(self, servers, prefix, folder, partitions=3):
+    def __init__(self, servers, prefix, folder, partitions=3, create_topics=True, **settings):
         self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
         self.prefix = prefix
         self.env = local_environment(servers.brokers, servers.redis_url, prefix, self.folder / "data")
         self.env |= {"TRUEUP_PARTITIONS": str(partitions), "TRUEUP_SESSION_TIMEOUT": "4"}
+        self.env |= {f"TRUEUP_{name.upper()}": str(value) for name, value in settings.items()}
         self.settings = Settings(**{name.removeprefix("TRUEUP_").lower(): value for name, value in self.env.items()})
-        self.topics = ensure_all_topics(self.settings)
+        self.topics = ensure_all_topics(self.settings) if create_topics else Topics(self.settings)
         self.workers = []
 
     def __enter__(self):

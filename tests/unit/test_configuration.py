@@ -31,12 +31,19 @@ def test_a_flag_beats_a_variable_and_a_variable_beats_the_file(toml, monkeypatch
         ("holidays = ['26/12/2025']", "holidays: '26/12/2025' is not a day"),
         ("line_items = {energy = 1}", "energy is not one of"),
         ("security_protocol = 'SASL_SSL'", "needs sasl_username and sasl_password"),
+        ("security_protocol = 'SASL_SSL'\nsasl_mechanism = 'OAUTHBEARER'", "needs oauth_token_url"),
+        ("oauth_token_url = 'http://login.example/token'", "oauth_token_url: must be an https:// URL"),
     ],
 )
 def test_a_bad_setting_is_named_with_its_place(toml, content, message):
     toml(content)
     with pytest.raises(InputError, match=message):
         load_settings()
+
+
+def test_line_items_take_an_item_that_the_registry_defines(toml, monkeypatch):
+    monkeypatch.setenv("TRUEUP_LINE_ITEMS", "recon_black_start=1380, recon_psi=9")
+    assert load_settings().line_items == {"recon_black_start": "1380", "recon_psi": "9"}
 
 
 def test_a_secret_is_in_no_error_and_no_repr(toml, monkeypatch):

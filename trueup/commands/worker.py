@@ -29,6 +29,7 @@ def command(settings: Settings) -> None:
     start_logging(settings)
     restarts, discarded = map(int, os.environ.get(_HISTORY, "0 0").split())
     metrics.RESTARTS.set(restarts)
+    metrics.start_counters_at_zero(settings.prefix)
     worker = Worker(settings, is_restart=restarts > 0, discarded=discarded)
     # Not asyncio.run: it would wait for Faust's leftover tasks and threads, which may be what has hung.
     loop = asyncio.new_event_loop()

@@ -10,6 +10,7 @@ from models.market_calendar import Month
 from models.outputs import RunCompleted
 from processors.view.status import MonthStatus, NodeAverage, Status
 from settlement import deadlines
+from settlement.rules import rulebook
 from trueup.printing.terminal import figure, say, show_table
 
 _MOST_OF_A_KIND = 5
@@ -70,7 +71,7 @@ def show_month(
     month: MonthStatus, averages: Sequence[NodeAverage], holidays: Sequence[date], *, every_node: bool
 ) -> None:
     show_months([month])
-    corrections = deadlines.correction_due(month.month, holidays)
+    corrections = deadlines.correction_due(month.month, holidays, rulebook(month.rules_version))
     reconciliations = deadlines.reconciliation_due(month.month)
     say(f"Corrections are due by the end of {corrections}, and reconciliations by the end of {reconciliations}.")
     if changed := month.changed_days:
@@ -117,9 +118,7 @@ def _show_runs(runs: Sequence[RunCompleted]) -> None:
         for run in runs
     ]
     show_table("Runs", ("Run", "At (UTC)", "Rules", "View", "Lines issued", "Net delta $", "Digest"), rows)
-    if requests := [
-        (run.run, run.requested_by or "", run.reason or "") for run in runs if run.requested_by or run.reason
-    ]:
+    if requests := [(run.run, run.requested_by, run.reason) for run in runs if run.requested_by or run.reason]:
         show_table("Requests", ("Run", "Requested by", "Reason"), requests)
 
 
