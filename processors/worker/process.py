@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from faust.exceptions import ConsistencyError
 
 from models.errors import TrueupError
+from processors.alerts.watcher import Watcher
 from processors.close.closer import Closer
 from processors.days.day_keeper import DayKeeper
 from processors.days.faust_app import DayApp
@@ -50,6 +51,8 @@ class Worker:
         self._settings, self._is_restart, self._discarded = settings, is_restart, discarded
         self._services: list[Service] = []
         self._app: DayApp | None = None
+        # The services that are in a consumer group, and those of them that must have joined for the worker to be ready.
+        self._group_members: list[Service] = []
         self._joining: list[Intake | Closer] = []
         self._cluster: ClusterWatch | None = None
         self._closer: Closer | None = None
@@ -92,7 +95,9 @@ class Worker:
         )
         self._closer = Closer(topics, epoch, registry)
         self._joining = [intake, self._closer]
-        self._app, self._services = app, [*self._joining, app.keeper, registry, view, self._cluster]
+        watcher = Watcher(topics, epoch, registry, lambda: intake.backlog)
+        self._group_members = [*self._joining, watcher]
+        self._app, self._services = app, [*self._group_members, app.keeper, registry, view, self._cluster]
         # What exists by now lives for good, and need not be walked by the garbage collector.
         gc.freeze()
         for service in self._services:
@@ -144,8 +149,8 @@ class Worker:
     async def _stop(self) -> None:
         """Leaves the groups, so that partitions move at once. Nothing is lost if this does not finish."""
         deadline = time.monotonic() + _STOP_WITHIN
-        for joined in self._joining:
-            joined.ask_to_stop()
+        for member in self._group_members:
+            member.ask_to_stop()
         if self._app:
             # Faust waits for the keeper to acknowledge what it holds.
             with suppress(Exception):

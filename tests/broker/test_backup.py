@@ -17,6 +17,7 @@ from processors.backup.copying import back_up
 from processors.backup.folder import BackupFolder
 from processors.backup.restoring import TopicsInUseError, open_whole, restore
 from processors.kafka.range_reader import RangeReader
+from processors.kafka.topics import ensure_all_topics
 from tests.support.deployment import Deployment
 from tests.support.servers import Servers, require_local_stack, wait_until
 from tests.support.small_month import REGISTRY, correction, hourly
@@ -189,13 +190,14 @@ def test_a_backup_keeps_what_is_trimmed_later_and_tells_of_what_it_missed(deploy
     deployment.send([correction(MONTH, "1")])
     back_up(deployment.topics, path, quietly)
     deployment.send([correction(MONTH, "2"), correction(MONTH, "3")])
-    deployment.topics.admin.delete_records([TopicPartition(name, 0, 2)]).popitem()[1].result(30)
+    [trimmed] = deployment.topics.admin.delete_records([TopicPartition(name, 0, 2)]).values()
+    trimmed.result(30)
     copy = back_up(deployment.topics, path, quietly)[0].copies()["corrections", 0]
     assert (copy.records, copy.missed) == (2, [(1, 2)])
 
     deployment.topics.delete(["corrections"])
     wait_until(lambda: "corrections" not in deployment.topics.existing(), 30, "the topic to go")
-    Deployment(Servers(deployment.settings.brokers, "redis://127.0.0.1"), deployment.prefix, deployment.folder)
+    ensure_all_topics(deployment.settings)
     with pytest.raises(TrueupError, match=f"is a backup of another {name}"):
         back_up(deployment.topics, path, quietly)
 

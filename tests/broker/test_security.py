@@ -37,9 +37,9 @@ def documented_acls():
     for role, resource, names, operations in re.findall(r"^\| (\w+) \| (\w+) \| (`.*`) \| ([\w, ]+) \|$", page, re.M):
         for name in re.findall("`(.*?)`", names):
             pattern = ResourcePatternType.PREFIXED if name.endswith("*") else ResourcePatternType.LITERAL
-            for operation in operations.upper().split(", "):
+            for operation in operations.replace("Configs", "_Configs").upper().split(", "):
                 yield AclBinding(
-                    ResourceType[resource.upper()],
+                    ResourceType["BROKER" if resource == "cluster" else resource.upper()],
                     name.rstrip("*"),
                     pattern,
                     f"User:{role}",
