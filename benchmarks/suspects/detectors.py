@@ -14,7 +14,11 @@ from settlement.suspects.robust import MAD_TO_DEVIATION, Floats
 from settlement.suspects.search import find_suspects
 
 _FIRST_DAY = date(2025, 6, 1)
-_NOTHING: Mapping[str, Floats] = {}
+Named = Mapping[str, Floats]
+# Which meters add up to each bus or EDC, and its estimates.
+Estimated = tuple[Members, Named]
+_NOTHING: Named = {}
+_NO_ESTIMATES: Estimated = ({}, {})
 
 
 class Report(NamedTuple):
@@ -27,22 +31,17 @@ class Report(NamedTuple):
     meters: tuple[str, ...] = ()
 
 
-def search(
-    readings: Mapping[str, Floats],
-    checks: Mapping[str, Floats] = _NOTHING,
-    generation: tuple[Members, Mapping[str, Floats]] = ({}, _NOTHING),
-    load: tuple[Members, Mapping[str, Floats]] = ({}, _NOTHING),
-) -> list[Report]:
-    """The series are cut into days of evidence, as a worker has them, and go through the whole search."""
+def days_of_evidence(readings: Named, checks: Named, generation: Estimated, load: Estimated) -> list[DayEvidence]:
+    """The series cut into days, as a worker has them."""
     days = -(-len(next(iter(readings.values()))) // 24)
 
-    def tables(series: Mapping[str, Floats]) -> list[Table]:
+    def tables(series: Named) -> list[Table]:
         mwh = np.full((len(series), days * 24), np.nan, np.float32)
         for row, values in zip(mwh, series.values(), strict=True):
             row[: len(values)] = values
         return [Table(tuple(series), day) for day in np.hsplit(mwh, days)]
 
-    def sums(members: Members, estimated: Mapping[str, Floats]) -> list[Sums]:
+    def sums(members: Members, estimated: Named) -> list[Sums]:
         metered = {
             name: np.sum([sign * readings[meter] for meter, sign in signs.items()], axis=0)
             for name, signs in members.items()
@@ -50,7 +49,13 @@ def search(
         return [Sums(members, *pair) for pair in zip(tables(metered), tables(estimated), strict=True)]
 
     parts = zip(tables(readings), tables(checks), sums(*generation), sums(*load), strict=True)
-    history = History(DayEvidence(_FIRST_DAY + timedelta(day), *part) for day, part in enumerate(parts))
+    return [DayEvidence(_FIRST_DAY + timedelta(day), *part) for day, part in enumerate(parts)]
+
+
+def search(
+    readings: Named, checks: Named = _NOTHING, generation: Estimated = _NO_ESTIMATES, load: Estimated = _NO_ESTIMATES
+) -> list[Report]:
+    history = History(days_of_evidence(readings, checks, generation, load))
     reports = []
     for suspect in find_suspects(history):
         fault, start = common_fault(suspect), suspect.since - hours_of(_FIRST_DAY).start

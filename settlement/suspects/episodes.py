@@ -99,7 +99,9 @@ def _episodes(comparison: Comparison) -> list[Episode]:
             if search.is_worth_reporting(episode):
                 found.append(episode)
     found = _joined(sorted(found, key=lambda episode: episode.start))
-    return [*found[:-1], search.with_its_end(found[-1])] if found else []
+    if found:
+        found[-1] = search.with_its_end(found[-1])
+    return [episode for episode in found if not search.has_blown_over(episode)]
 
 
 def _joined(episodes: list[Episode]) -> list[Episode]:
@@ -238,7 +240,7 @@ class _Search:
         comparison, hours, tolerance = self._comparison, episode.hours, self._comparison.tolerance
         error = self._predicted_error(episode)
         flow = np.where(np.isfinite(error), np.abs(comparison.expected[hours]), 0)
-        share = size(error) / max(size(flow), 1e-9)
+        share = self._share(episode)
         if episode.fault.kind == "other":
             showing = self._is_off[hours]
             is_large = share >= tolerance.unexplained_error and showing.sum() >= 1.5 * tolerance.hours
@@ -252,6 +254,16 @@ class _Search:
         if hourly < self._least_mwh(episode) or (hourly <= comparison.step and self._could_be_rounding(episode)):
             return False
         return share >= min(_STANDARD_ERRORS * self._standard_error(episode), _BEYOND_DOUBT)
+
+    def _share(self, episode: Episode) -> float:
+        """The error over the flow."""
+        error = self._predicted_error(episode)
+        return size(error) / max(size(self._comparison.expected[episode.hours][np.isfinite(error)]), 1e-9)
+
+    def has_blown_over(self, episode: Episode) -> bool:
+        """Real check readings have bad days. One that is over within two is reported only if it is gross."""
+        is_brief = not episode.lasts and episode.stop - episode.start < 2 * BLOCK
+        return is_brief and self._share(episode) < _BEYOND_DOUBT
 
     def _is_lasting(self, episode: Episode, showing: int) -> bool:
         """A plant that runs a few hours a day needs half the hours, if it has not read right in twice as many."""

@@ -106,6 +106,8 @@ def _seen(suspect: Suspect, fault: Fault) -> str:
         words += f", and {' and '.join(mirrors)} shows the opposite"
     if len(suspect.meters) > 1:
         return f"{words}. The data cannot tell which of these {len(suspect.meters)} meters it is."
+    if fault.kind == "other":
+        return f"{words}. Other evidence clears its other meters."
     return f"{words}. Only this meter fits: it {_behaviour(suspect, fault, hourly)}."
 
 

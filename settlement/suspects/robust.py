@@ -27,9 +27,9 @@ def ratio_line(top: Floats, bottom: Floats) -> tuple[float, float] | None:
     first_third, last_third = np.searchsorted(running, [running[-1] / 3, running[-1] * 2 / 3])
     early, late = slice(0, first_third), slice(last_third + 1, len(top))
     early_ratio, late_ratio = median_ratio(top[early], bottom[early]), median_ratio(top[late], bottom[late])
-    if early_ratio is None or late_ratio is None:
-        return None
     early_hour, late_hour = np.searchsorted(running, [running[-1] / 6, running[-1] * 5 / 6])
+    if early_ratio is None or late_ratio is None or early_hour == late_hour:
+        return None
     slope = (late_ratio - early_ratio) / float(late_hour - early_hour)
     return early_ratio - slope * float(early_hour), slope
 

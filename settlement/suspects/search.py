@@ -140,7 +140,7 @@ class _Search:
     def by_edc_balances(self) -> Iterator[Suspect]:
         """A tie's fault is clearest in the smaller of its two EDCs, so the smallest come first."""
         load = self._history.load
-        for edc in sorted(load.metered.names, key=lambda name: float(np.nanmean(np.abs(load.estimated[name])))):
+        for edc in sorted(load.metered.names, key=lambda name: size(load.estimated[name])):
             self._pause()
             comparison, episodes = examine(*self._balance(edc), BALANCE)
             for episode in _as_wholes(episodes):
