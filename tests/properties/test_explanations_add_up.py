@@ -5,21 +5,19 @@ import random
 from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
 
 import pytest
 
 from models import money
-from models.market_calendar import Month
-from models.outputs import RuleSettings
-from settlement.close import settle_facts
-from tests.support.months import random_month
-from tests.support.settling import facts_of
+from tests.unit.explain.random_runs import RULEBOOKS, random_run, run_of
 from trueup.analysis.differences import Differences
 from trueup.analysis.differences.effects import Effects
-from trueup.analysis.explain import SettledRun, explain, trail
+from trueup.analysis.differences.revised_facts import RevisedFacts
+from trueup.analysis.explain import explain, trail
 
 SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "2")))
+# Two fields that together name a fact's subject.
+PAIRED_FIELDS = (("service", "area"), ("name", "id"))
 # The field that a revision changes, and the effects that it cannot have on lines whose item starts as given.
 REVISIONS = {
     "lmp": ("total", {"": ["quantity"]}),
@@ -30,23 +28,14 @@ REVISIONS = {
     "bus_energy": ("mwh", {"": ["quantity"]}),
     "meter_reading": ("mwh", {"": ["quantity"]}),
     "loss_factor": ("factor", {}),
+    "lmp_5min": ("total", {"": ["quantity"]}),
+    "meter_reading_5min": ("mw", {"": ["quantity"]}),
+    "ehv_losses": ("mwh", {"": ["quantity"]}),
+    "adjusted_rate": ("congestion", {"": ["quantity", "share"]}),
+    "market_figure": ("value", {"psi_": ["quantity", "share"]}),
     "psi_cost": ("amount", {"": ["quantity", "share"]}),
     "psi_usage": ("market_mwh", {"psi_": ["price"]}),
 }
-
-
-def run_of(events, month):
-    facts = facts_of(events)
-    return SettledRun(settle_facts(facts, Month.parse(month), RuleSettings(allow_gaps=True)), facts)
-
-
-@cache
-def month_of(seed):
-    built = random_month(seed, gaps=seed % 3 == 1)
-    run = run_of(built.events, built.month)
-    if run.settlement.blocked:
-        pytest.skip("this seed's month is blocked")
-    return built, run
 
 
 def check_sum(node):
@@ -66,12 +55,17 @@ def check_facts(node, events):
         for record in filter(None, [fact.standing, *fact.others]):
             event = events[record.place.line - 1]
             assert (event["type"], event.get("revision", 1)) == (fact.type, record.revision)
-            assert fact.subject in {*map(str, event.values()), f"{event.get('service')}:{event.get('area')}"}
+            assert fact.subject in {
+                *map(str, event.values()),
+                *(f"{event.get(a)}:{event.get(b)}" for a, b in PAIRED_FIELDS),
+            }
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_every_line_adds_up_at_every_level_down_to_records_that_exist(seed):
-    built, run = month_of(seed)
+@pytest.mark.parametrize("book", RULEBOOKS)
+def test_every_line_adds_up_at_every_level_down_to_records_that_exist(book, seed):
+    built = random_run(book, seed)
+    run = built.run
     chance, hourly, kinds = random.Random(seed), Counter(), set()
 
     def walk(key, path, branches):
@@ -107,7 +101,7 @@ def revised(events, kind, chance):
     more = []
     for revision, event in enumerate(chance.sample(own, -(-len(own) // 3)), 100):
         changed = {**event, "revision": revision, field: halved(event[field])}
-        for part in {"energy", "congestion", "loss"} & event.keys():
+        for part in {"energy", "congestion", "loss"} & event.keys() if field == "total" else ():
             hours = zip(event[part], changed[field], strict=True)
             changed[part] = [None if total is None else halved(value) for value, total in hours]
         more.append(changed)
@@ -115,27 +109,28 @@ def revised(events, kind, chance):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_every_change_adds_up_and_is_traced_to_the_facts_that_were_revised(seed):
-    built, old = month_of(seed)
+@pytest.mark.parametrize("book", RULEBOOKS)
+def test_every_change_adds_up_and_is_traced_to_the_facts_that_were_revised(book, seed):
+    built = random_run(book, seed)
+    old = built.run
     chance, seen = random.Random(seed), 0
     for kind, (_, impossible) in REVISIONS.items():
-        new = run_of(built.events + revised(built.events, kind, chance), built.month)
+        new = run_of(book, built.events + revised(built.events, kind, chance), built.month)
         if new.settlement.blocked:
             continue
-        differences, effects_of = Differences(old, new), Effects(old, new).of_line
-        changes = differences.page(limit=None, facts=2).changes
+        changes = Differences(old, new).page(limit=None, facts=2).changes
+        keys = [(change.participant, change.line_item, change.ref) for change in changes]
+        unrounded = money.exact(Effects(old, new, RevisedFacts(old, new)).of_lines)(keys)
 
         amounts = [{key: line.amount for key, line in run.lines.items()} for run in (old, new)]
-        assert {(c.participant, c.line_item, c.ref) for c in changes} == {
-            k for k, _ in amounts[0].items() ^ amounts[1].items()
-        }
-        for change in changes:
-            key, seen = (change.participant, change.line_item, change.ref), seen + 1
+        assert set(keys) == {k for k, _ in amounts[0].items() ^ amounts[1].items()}
+        seen += len(changes)
+        for change, key, split in zip(changes, keys, unrounded, strict=True):
             delta = amounts[1].get(key, 0) - amounts[0].get(key, 0)
             assert Decimal(change.quantity) + Decimal(change.price) + Decimal(change.share) == delta
             assert Decimal(change.delta) == delta
             # Before rounding, the effects miss the change only by the cents of the rounded amounts behind the line.
-            assert abs(sum(money.exact(effects_of)(key)) - delta) <= Decimal("0.15"), (kind, change)
+            assert abs(sum(split) - delta) <= Decimal("0.15"), (kind, change)
             for start, effects in impossible.items():
                 if change.line_item.startswith(start):
                     assert {getattr(change, effect) for effect in effects} == {"0.00"}, (kind, change)

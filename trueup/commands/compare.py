@@ -10,13 +10,13 @@ import click
 from models import money
 from models.csv_text import csv_bytes
 from processors.settings import Settings
-from settlement.line_items import LINE_ITEMS
 from trueup.analysis.comparison import Comparison, Difference, compare, read_entries
 from trueup.commands.configuration import with_server_settings
+from trueup.commands.run_options import json_option, number_type
 from trueup.printing.terminal import figure, say, show_table
 from trueup.readers import ReadOptions
 from trueup.readers.options import with_read_options
-from trueup.runs.sources import json_option, named_run, number_type
+from trueup.runs.sources import named_run
 
 _DIFFERENCES_FOUND = 4
 _MOST_ROWS = 50
@@ -77,12 +77,12 @@ def command(
     entries = read_entries(paths, read_options)
     run = named_run(settings, name)
     # The numbers in today's settings come before those that the run was written with.
-    run.bli |= {item: number for item, number in settings.line_items.items() if item in LINE_ITEMS}
+    run.bli |= {item: number for item, number in settings.line_items.items() if item in run.line_items}
     result = compare(run, entries, tolerance, participant, only_listed=only_listed)
     if as_json:
         click.echo(result.model_dump_json(indent=2).encode())
     elif csv_file:
-        rows = (own.model_dump().values() for own in [*result.differences, *result.not_compared])
+        rows = (difference.model_dump().values() for difference in [*result.differences, *result.not_compared])
         cells = ([" | ".join(cell) if isinstance(cell, list) else cell for cell in row] for row in rows)
         csv_file.write(csv_bytes(list(Difference.model_fields), cells))
     else:
@@ -94,7 +94,9 @@ def command(
 def _show(result: Comparison) -> None:
     say(f"The files against {result.run}. A positive amount means that the participant pays.")
     for status, title in _TITLES.items():
-        found = [own for own in [*result.differences, *result.not_compared] if own.status == status]
+        found = [
+            difference for difference in [*result.differences, *result.not_compared] if difference.status == status
+        ]
         if found:
             _show_table(title, found[:_MOST_ROWS])
         if len(found) > _MOST_ROWS:
@@ -111,11 +113,12 @@ def _show_table(title: str, found: list[Difference]) -> None:
     header = ("Participant", "BLI", "Line item", "Ref", "Run $", "File $", "File − run $", "Place")
     rows = [
         (
-            *(own.participant, own.bli, own.line_item, own.ref),
-            *map(figure, (own.run_amount, own.file_amount, own.difference)),
-            "".join(own.places[:1]) + (f" and {len(own.places) - 1} more" if len(own.places) > 1 else ""),
+            *(difference.participant, difference.bli, difference.line_item, difference.ref),
+            *map(figure, (difference.run_amount, difference.file_amount, difference.difference)),
+            "".join(difference.places[:1])
+            + (f" and {len(difference.places) - 1} more" if len(difference.places) > 1 else ""),
         )
-        for own in found
+        for difference in found
     ]
-    used = [place for place in range(len(header)) if any(row[place] for row in rows)]
-    show_table(title, [header[place] for place in used], [[row[place] for place in used] for row in rows])
+    used = [column for column in range(len(header)) if any(row[column] for row in rows)]
+    show_table(title, [header[column] for column in used], [[row[column] for column in used] for row in rows])

@@ -1,5 +1,6 @@
 """`trueup diff`."""
 
+from decimal import Decimal
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,11 +13,12 @@ from trueup.analysis.differences import ChangePage, Differences, LineChange, Rev
 from trueup.analysis.differences.records import FORMAT_VERSION
 from trueup.analysis.explain.text import fact_name, standing_text
 from trueup.commands.configuration import with_server_settings
+from trueup.commands.run_options import json_option
 from trueup.printing.terminal import counted, figure, progress, say, show_table
-from trueup.runs.sources import json_option, named_run
+from trueup.runs.sources import named_run
 
 _LINES_SHOWN = 20
-_COLUMNS = [name for name in LineChange.model_fields if name != "revised"]
+_COLUMNS = [name for name in LineChange.model_fields if name not in ("revised", "rules")]
 
 
 @click.command("diff")
@@ -52,6 +54,7 @@ def command(
 
     OLD and NEW are folders that --out wrote, runs such as 2025-11:1, or a month for its last run. Each change is split
     into what quantity, price and allocation share did, which add up exactly, and the revised facts behind it are named.
+    Between two rules versions, what the rules did is a fourth part.
 
     The exit status is 0 whether or not anything changed. Status 4 is for `trueup compare`.
 
@@ -71,7 +74,7 @@ def command(
         whole = {"version": FORMAT_VERSION, "summary": differences.summary().model_dump(), **page.model_dump()}
         click.echo(orjson.dumps(whole, option=orjson.OPT_INDENT_2))
     elif csv_file:
-        csv_file.write(csv_bytes([*_COLUMNS, "revised_fact_count", "revised_facts"], map(_row, page.changes)))
+        csv_file.write(csv_bytes([*_COLUMNS, "revised_fact_count", "revised_facts", "rules"], map(_row, page.changes)))
     else:
         names = [name if Path(name).is_dir() else "" for name in (old, new)]
         _show(differences.summary(), page, names)
@@ -85,7 +88,7 @@ def _row(change: LineChange) -> list[str]:
     facts = change.revised.facts if change.revised else []
     named = (f"{_name(f)}: {standing_text(f.old, f.unit)} -> {standing_text(f.new, f.unit)}" for f in facts)
     count = change.revised.total if change.revised else 0
-    return [*(getattr(change, name) for name in _COLUMNS), str(count), " | ".join(named)]
+    return [*(getattr(change, name) for name in _COLUMNS), str(count), " | ".join(named), change.rules]
 
 
 def _show(summary: Summary, page: ChangePage, folders: list[str]) -> None:
@@ -105,28 +108,36 @@ def _show(summary: Summary, page: ChangePage, folders: list[str]) -> None:
     if not page.changes:
         say(f"\nThere is no changed line to show: {page.total:,} match.")
         return
+    amounts = {"old": "Old $", "new": "New $", "delta": "Change $"}
+    amounts |= {"quantity": "Quantity $", "price": "Price $", "share": "Share $"}
+    if summary.old_rules != summary.new_rules:
+        amounts["rules"] = "Rules $"
     rows = [
-        (n, c.participant, c.line_item, c.ref, *map(figure, (c.old, c.new, c.delta, c.quantity, c.price, c.share)))
-        for n, c in enumerate(page.changes, page.offset + 1)
+        (n, change.participant, change.line_item, change.ref, *(figure(getattr(change, name)) for name in amounts))
+        for n, change in enumerate(page.changes, page.offset + 1)
     ]
-    header = ("#", "Participant", "Line item", "Ref", "Old $", "New $", "Change $", "Quantity $", "Price $", "Share $")
+    header = ("#", "Participant", "Line item", "Ref", *amounts.values())
     show_table("Largest changes (positive: the participant pays more)", header, rows)
     if (more := page.total - page.offset - len(rows)) > 0:
         say(f"… and {more:,} smaller changes: see --limit, --offset, --participant and --csv.", "dim")
-    _show_facts(page)
+    _show_causes(summary, page)
 
 
-def _show_facts(page: ChangePage) -> None:
+def _show_causes(summary: Summary, page: ChangePage) -> None:
     """Lines that have the same revised facts are named together."""
     groups: dict[str, list[str]] = {}
     for number, change in enumerate(page.changes, page.offset + 1):
         total, facts = (change.revised.total, change.revised.facts) if change.revised else (0, [])
         lines = [counted(total, "revised fact")]
         lines[0] += f", the first {len(facts)}" if 0 < len(facts) < total else ""
+        if Decimal(change.rules):
+            rules = f"the change from rules version {summary.old_rules} to {summary.new_rules}"
+            lines[0] = f"{rules}, and {lines[0]}" if total else rules
         for fact in facts:
             lines.append(f"    {_name(fact)}")
             lines += [f"        {w} {standing_text(r, fact.unit)}" for w, r in (("was", fact.old), ("now", fact.new))]
         groups.setdefault("\n".join(lines), []).append(f"#{number}")
-    say("\nThe revised facts behind them", "bold")
+    causes = "revised facts" if summary.old_rules == summary.new_rules else "rules and the revised facts"
+    say(f"\nThe {causes} behind them", "bold")
     for text, numbers in groups.items():
         say(f"{', '.join(numbers)}: {text}")

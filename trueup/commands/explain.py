@@ -12,14 +12,17 @@ from models.errors import InputError
 from models.market_calendar import Month
 from processors.settings import Settings
 from settlement.statement import LineKey
-from trueup.analysis.explain import LineId, Node, SettledRun, explain, path_text, read_path, trail
+from trueup.analysis.explain import Node, explain, path_text, read_path, trail
 from trueup.analysis.explain.nodes import FORMAT_VERSION
 from trueup.analysis.explain.text import node_lines, trail_lines
 from trueup.commands.configuration import with_server_settings
+from trueup.commands.run_options import from_option, json_option, run_option
 from trueup.printing.terminal import figure, notice, say, show_table
 from trueup.reports.statements import participant_statement
+from trueup.runs.line_ids import LineId
 from trueup.runs.nearest import nearest
-from trueup.runs.sources import Source, from_option, json_option, run_option
+from trueup.runs.settled_run import SettledRun, view_text
+from trueup.runs.sources import Source
 
 # Room for a month's days or a day's hours; and for a share's inputs and pieces.
 _STEPS_OF_ONE_LINE, _STEPS_OF_MANY_LINES = 40, 7
@@ -54,9 +57,9 @@ def command(
 ) -> None:
     """Show how a line, or each of a participant's lines, came about.
 
-    An explanation is a tree, from the amount down to hourly facts with their revisions and their places in Kafka or in
-    files. At every level the pieces add up exactly. Open a step with --path; a step's key is in [brackets], or is the
-    day or hour itself.
+    An explanation is a tree, from the amount down to hourly facts with their revisions, and their offsets in Kafka or
+    lines in files. At every level the pieces add up exactly. Open a step with --path; a step's key is in [brackets], or
+    is the day or hour itself.
 
     \b
     Examples:
@@ -67,7 +70,7 @@ def command(
     if participant is None:
         run, keys = _line(Source(settings, folders, number), subject)
     else:
-        run = Source(settings, folders, number).issued_run(_month(subject))
+        run = Source(settings, folders, number).run(_month(subject))
         keys = _lines(run, participant, item, ref)
     if path and len(keys) != 1:
         raise InputError(f"--path opens one line, and this is {len(keys)}: give a line id, or --item and --ref")
@@ -78,7 +81,9 @@ def command(
     if as_json:
         _print_json(run, nodes, steps)
         return
-    say(f"{run.label.capitalize()}. A positive amount means that the participant pays.")
+    view = f", in {view_text(run.members)}" if run.members else ""
+    say(f"{run.label.capitalize()}, under rules version {run.settlement.rules.version}{view}.")
+    say("A positive amount means that the participant pays.")
     for key, node in nodes.items():
         title, *details = node_lines(node)
         say(f"\n{title}", "bold")
@@ -107,7 +112,7 @@ def _line(source: Source, text: str) -> tuple[SettledRun, list[LineKey]]:
         if not wanted.run:
             raise InputError(f"line {text} was not issued in a run: name its folder with --from")
         source = Source(source.settings, number=wanted.run)
-    run = source.issued_run(wanted.month)
+    run = source.run(wanted.month)
     key = run.find_line(text)
     if wanted.run not in (run.number, run.issued_in.get(key)):
         notice(f"The id is of run {wanted.run}. This is the same line in {run.label}, where its amount may differ.")
@@ -116,12 +121,12 @@ def _line(source: Source, text: str) -> tuple[SettledRun, list[LineKey]]:
 
 def _lines(run: SettledRun, participant: str, item: str | None, ref: str | None) -> list[LineKey]:
     keys = [line.key for line in run.lines_of(participant)]
-    for place, what, wanted in ((1, "line item", item), (2, "ref", ref)):
-        known = {key[place] for key in keys}
+    for index, what, wanted in ((1, "line item", item), (2, "ref", ref)):
+        known = {key[index] for key in keys}
         if wanted is not None and wanted not in known:
             near = ", ".join(name or "(empty)" for name in nearest(wanted, known)) or "none"
             raise InputError(f"{participant} has no line with the {what} {wanted!r}. The nearest: {near}.")
-        keys = [key for key in keys if wanted in (None, key[place])]
+        keys = [key for key in keys if wanted in (None, key[index])]
     return keys
 
 
@@ -133,7 +138,7 @@ def _print_json(run: SettledRun, nodes: dict[LineKey, Node], steps: list[str]) -
             "bli": run.bli[key[1]],
             "amount": f"{run.lines[key].amount:.2f}" if key in run.lines else "0.00",
             "explanation": node.model_dump(mode="json"),
-            "trail": [own.model_dump(mode="json") for own in trail(run, key, steps)],
+            "trail": [step.model_dump(mode="json") for step in trail(run, key, steps)],
         }
         for key, node in nodes.items()
     ]
@@ -142,6 +147,8 @@ def _print_json(run: SettledRun, nodes: dict[LineKey, Node], steps: list[str]) -
         "month": str(run.month),
         "run": run.number,
         "origin": run.origin,
+        "rules_version": run.settlement.rules.version,
+        "members": run.members,
         "lines": lines,
     }
     click.echo(orjson.dumps(whole, option=orjson.OPT_INDENT_2))
@@ -163,8 +170,8 @@ def _show_ways_on(run: SettledRun, key: LineKey, node: Node, folders: Sequence[P
     if len(way) > 1:
         say("\nOne way down to the facts", "bold")
         say("\n".join(f"    {line}" for line in trail_lines(way)))
-    opened = [own for own in way if own.expandable]
-    paths = dict.fromkeys(path_text(own.path) for own in opened[:1] + opened[-1:])
+    opened = [step for step in way if step.expandable]
+    paths = dict.fromkeys(path_text(step.path) for step in opened[:1] + opened[-1:])
     commands = [_command(run, key, folders, "--path", path) for path in paths]
     if node.children and (shown := node.offset + len(node.children)) < (node.child_count or 0):
         here = ["--path", path_text(node.path)] if node.path else []

@@ -9,8 +9,9 @@ from models.errors import TrueupError
 from models.outputs import line_id
 from tests.unit.explain import small_month as small
 from tests.unit.explain.small_month import EVENTS, as_json, settled, trueup
-from trueup.analysis.explain import SettledRun, explain
+from trueup.analysis.explain import explain
 from trueup.runs.folder import RunFolder
+from trueup.runs.settled_run import SettledRun
 
 TIE = line_id("2025-11", 0, "E", "meter_correction", "T")
 HOUR = "load/numerator/2025-11-05/E/2025-11-05T00:00-05:00"

@@ -12,10 +12,9 @@ from models import money
 from models.errors import InputError
 from models.fields import Record
 from models.money import ZERO
-from settlement.line_items import LINE_ITEMS
 from trueup.analysis.comparison.entries import Entry, squeezed
-from trueup.analysis.explain import SettledRun
 from trueup.runs.nearest import nearest
+from trueup.runs.settled_run import SettledRun
 
 FORMAT_VERSION = 1
 Status = Literal["differs", "only_in_run", "only_in_file", "not_computed", "other_month"]
@@ -73,7 +72,7 @@ def compare(
     whose: Collection[str] = listed if only_listed or len(listed) == 1 else run.by_participant.keys() | listed
 
     keyed, apart = [], []
-    items = {squeezed(text): name for name, item in LINE_ITEMS.items() for text in (name, item.title)}
+    items = {squeezed(text): name for name, item in run.line_items.items() for text in (name, item.title)}
     for name, entry in owned:
         item = items.get(squeezed(entry.item), "")
         number = run.bli[item] if item else next((n for n in (entry.item, entry.title) if n in run.bli.values()), "")
@@ -152,7 +151,7 @@ def _grouped(run: SettledRun, keyed: list[tuple[_Key, Entry]], whose: Collection
 
 def _difference(run: SettledRun, key: _Key, sides: _Sides, change: Decimal) -> Difference:
     participant, number, item, ref = key
-    items = [own for own, _, _ in sides.ours] or [own for own in LINE_ITEMS if run.bli[own] == number]
+    items = [own for own, _, _ in sides.ours] or [own for own in run.line_items if run.bli[own] == number]
     return Difference(
         status="only_in_file" if not sides.ours else "only_in_run" if not sides.theirs else "differs",
         participant=participant,
@@ -193,7 +192,9 @@ def _notes(run: SettledRun, differences: list[Difference], listed: set[str], ent
         yield f"{opposite:,} of the amounts differ only in their sign. Positive means that the participant pays."
     if any(entry.is_from_bill for entry in entries):
         lacking = {own.bli for own in differences if own.status == "only_in_run"}
-        guessed = {item.bli for name, item in LINE_ITEMS.items() if not item.confirmed and run.bli[name] == item.bli}
+        guessed = {
+            item.bli for name, item in run.line_items.items() if not item.confirmed and run.bli[name] == item.bli
+        }
         if lacking & guessed:
             yield f"The numbers {', '.join(sorted(lacking & guessed))} are unconfirmed; [line_items] sets others."
         if lacking:

@@ -1,22 +1,67 @@
 """The changed lines of two runs, a page at a time."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 from models import money
 from models.errors import InputError
 from models.money import ZERO
-from settlement.line_items import LINE_ITEMS
-from settlement.meter_corrections import allocations
 from settlement.statement import Line, LineKey
+from settlement.terms.lines import is_shared
 from trueup.analysis.differences.causes import Causes
-from trueup.analysis.differences.effects import Effects
-from trueup.analysis.differences.records import ChangePage, FactPage, ItemChange, LineChange, Summary
-from trueup.analysis.differences.revised_facts import Address, RevisedFacts, merged
-from trueup.analysis.explain import SettledRun
+from trueup.analysis.differences.effects import Effects, Split
+from trueup.analysis.differences.records import ChangeKind, ChangePage, FactPage, ItemChange, LineChange, Summary
+from trueup.analysis.differences.revised_facts import Address, Revised, RevisedFacts, merged
+from trueup.analysis.differences.rule_versions import same_version_pair
 from trueup.runs.nearest import nearest
+from trueup.runs.settled_run import SettledRun, view_text
+
+# A fact's address, and its hour or interval within the day.
+_Cell = tuple[Address, int]
+
+
+class _Selection(NamedTuple):
+    total: int
+    cells: list[_Cell]
+
+
+class _UnderOneVersion:
+    """What revised facts did, between two runs that have the same rules."""
+
+    def __init__(self, old: SettledRun, new: SettledRun) -> None:
+        self._old, self._new, self._facts = old, new, RevisedFacts(old, new)
+        self._effects, self._causes = Effects(old, new, self._facts), Causes(old, new, self._facts)
+
+    def splits(self, keys: Sequence[LineKey]) -> list[Split]:
+        """In cents."""
+        changed = [key for key in keys if _delta(self._old, self._new, key)]
+        splits = {
+            key: split.in_cents(_delta(self._old, self._new, key), is_shared=is_shared(key))
+            for key, split in zip(changed, self._effects.of_lines(changed), strict=True)
+        }
+        return [splits.get(key, Split()) for key in keys]
+
+    def fact_pages(self, keys: Sequence[LineKey], offset: int, limit: int) -> list[FactPage]:
+        # The lines of a pool have the same causes, as the same objects.
+        by_causes: dict[tuple[int, ...], _Selection] = {}
+        selections = []
+        for key in keys:
+            parts = self._causes.of_line(key) if _delta(self._old, self._new, key) else []
+            causes = tuple(map(id, parts))
+            if causes not in by_causes:
+                by_causes[causes] = _select(merged(parts), offset, limit)
+            selections.append(by_causes[causes])
+        # In the order of the days, so that each is read once.
+        cells = sorted({cell for selection in by_causes.values() for cell in selection.cells})
+        described = {cell: self._facts.describe(*cell) for cell in cells}
+        return [
+            FactPage(total=selection.total, offset=offset, facts=[described[cell] for cell in selection.cells])
+            for selection in selections
+        ]
 
 
 class Differences:
@@ -26,21 +71,29 @@ class Differences:
     def __init__(self, old: SettledRun, new: SettledRun) -> None:
         if old.month != new.month:
             raise InputError(f"{old.label} and {new.label} are different months: give two settlements of one month")
+        if bool(old.members) != bool(new.members):
+            raise InputError(
+                f"the old run is in {view_text(old.members)} and the new in {view_text(new.members)}, which are worked "
+                "out from different facts. Hold one against the other's statement.csv with `trueup compare`."
+            )
         old.require_statement()
         new.require_statement()
         self.old, self.new = old, new
-        deltas = {key: _line(new, key).amount - _line(old, key).amount for key in old.lines.keys() | new.lines.keys()}
-        self.deltas = {k: deltas[k] for k in sorted(deltas, key=lambda k: (-abs(deltas[k]), k)) if deltas[k]}
-        self._effects, self._facts = Effects(old, new), RevisedFacts(old, new)
-        self._causes = Causes(self._effects, self._facts)
+        self.line_items = {**new.line_items, **old.line_items}
+        deltas = {key: delta for key in old.lines.keys() | new.lines.keys() if (delta := _delta(old, new, key))}
+        self.deltas = dict(sorted(deltas.items(), key=lambda item: (-abs(item[1]), item[0])))
         self._lock = threading.RLock()
+
+    @cached_property
+    def _by_facts(self) -> _UnderOneVersion | None:
+        runs = same_version_pair(self.old, self.new)
+        return _UnderOneVersion(*runs) if runs else None
 
     @money.exact
     def summary(self) -> Summary:
-        by_item: dict[str, list[Decimal]] = {item: [] for item in LINE_ITEMS}
+        by_item: dict[str, list[Decimal]] = {item: [] for item in self.line_items}
         for (_, item, _), delta in self.deltas.items():
             by_item[item].append(delta)
-        before, after = (run.settlement.settings.model_dump(mode="json") for run in (self.old, self.new))
         return Summary(
             month=str(self.new.month),
             old=self.old.label,
@@ -49,6 +102,8 @@ class Differences:
             net=_total(list(self.deltas.values())),
             old_load_weighted_price=self.old.settlement.load_weighted_price,
             new_load_weighted_price=self.new.settlement.load_weighted_price,
+            old_rules=self.old.settlement.rules.version,
+            new_rules=self.new.settlement.rules.version,
             by_line_item=[
                 ItemChange(
                     line_item=item,
@@ -60,8 +115,21 @@ class Differences:
                 for item, deltas in by_item.items()
                 if deltas
             ],
-            notes=[f"The setting {n} was {before[n]}, and is {after[n]}." for n in before if before[n] != after[n]],
+            notes=list(self._notes()),
         )
+
+    def _notes(self) -> Iterator[str]:
+        old, new = self.old.settlement, self.new.settlement
+        if old.rules.version != new.rules.version:
+            yield f"The rules were version {old.rules.version}, and are version {new.rules.version}."
+            with self._lock:
+                is_blocked = bool(self.deltas) and self._by_facts is None
+            if is_blocked:
+                yield "Each version blocks the other run's facts, so every change is put down to the rules."
+        before, after = old.settings.model_dump(mode="json"), new.settings.model_dump(mode="json")
+        for name in before | after:
+            if before.get(name) != after.get(name):
+                yield f"The setting {name} was {before.get(name)}, and is {after.get(name)}."
 
     @money.exact
     def page(
@@ -74,15 +142,16 @@ class Differences:
         facts: int | None = None,
     ) -> ChangePage:
         """With `facts`, each line comes with the count of its revised facts and that many of them."""
-        known = self.old.by_participant.keys() | self.new.by_participant.keys()
-        for what, wanted, names in (("participant", participant, known), ("line item", line_item, LINE_ITEMS)):
-            if wanted is not None and wanted not in names:
-                raise InputError(f"there is no {what} {wanted!r}. The nearest: {', '.join(nearest(wanted, names))}.")
+        if participant is not None:
+            _require_known("participant", participant, self.old.by_participant.keys() | self.new.by_participant.keys())
+        if line_item is not None:
+            _require_known("line item", line_item, set(self.line_items))
         keys = [key for key in self.deltas if participant in (None, key[0]) and line_item in (None, key[1])]
         shown = keys[offset : None if limit is None else offset + limit]
         with self._lock:
-            pages = self._fact_pages(shown, 0, facts) if facts is not None else [None] * len(shown)
-            changes = [self._change(key, revised) for key, revised in zip(shown, pages, strict=True)]
+            splits = self._by_facts.splits(shown) if shown and self._by_facts else [Split()] * len(shown)
+            pages = [None] * len(shown) if facts is None else self._fact_pages(shown, 0, facts)
+        changes = [self._change(*parts) for parts in zip(shown, splits, pages, strict=True)]
         return ChangePage(total=len(keys), offset=offset, changes=changes)
 
     @money.exact
@@ -93,22 +162,26 @@ class Differences:
         with self._lock:
             return self._fact_pages([line], offset, limit)[0]
 
-    def _change(self, key: LineKey, revised: FactPage | None) -> LineChange:
+    def _fact_pages(self, keys: Sequence[LineKey], offset: int, limit: int) -> list[FactPage]:
+        if keys and self._by_facts:
+            return self._by_facts.fact_pages(keys, offset, limit)
+        return [FactPage(total=0, offset=offset, facts=[])] * len(keys)
+
+    def _change(self, key: LineKey, split: Split, revised: FactPage | None) -> LineChange:
         old, new = _line(self.old, key), _line(self.new, key)
-        is_shared = key[1] == allocations.LINE_ITEM or key[1].startswith("psi_")
-        split = self._effects.of_line(key).in_cents(self.deltas[key], is_shared=is_shared)
         return LineChange(
             id=self.new.line_id(key),
             participant=key[0],
             line_item=key[1],
             ref=key[2],
-            change="new" if not old.amount else "gone" if not new.amount else "changed",
+            change=_kind_of_change(old, new),
             old=money.text(old.amount, 2),
             new=money.text(new.amount, 2),
             delta=money.text(self.deltas[key], 2),
             quantity=money.text(split.quantity, 2),
             price=money.text(split.price, 2),
             share=money.text(split.share, 2),
+            rules=money.text(self.deltas[key] - sum(split), 2),
             old_mwh=money.text(old.mwh, 6),
             new_mwh=money.text(new.mwh, 6),
             old_rate=money.text(old.rate, 6),
@@ -116,27 +189,34 @@ class Differences:
             revised=revised,
         )
 
-    def _fact_pages(self, keys: Sequence[LineKey], offset: int, limit: int) -> list[FactPage]:
-        # The lines of a pool have the same causes. The parts are kept so that their ids stay their own.
-        chosen: dict[tuple[int, ...], tuple[object, int, list[tuple[Address, int]]]] = {}
-        pages = []
-        for key in keys:
-            parts = {id(part): part for part in self._causes.of_line(key) if part}
-            found = chosen.get(tuple(parts))
-            if found is None:
-                revised = merged(parts.values())
-                cells = ((a, n) for a in sorted(revised) for n in range(revised[a].bit_length()) if revised[a] >> n & 1)
-                found = parts, sum(map(int.bit_count, revised.values())), list(islice(cells, offset, offset + limit))
-                if not key[1].startswith("recon_"):
-                    chosen[tuple(parts)] = found
-            pages.append(found[1:])
-        # In the order of the days, so that each is read once.
-        described = {cell: self._facts.describe(*cell) for cell in sorted({c for _, cells in pages for c in cells})}
-        return [FactPage(total=total, offset=offset, facts=[described[c] for c in cells]) for total, cells in pages]
+
+def _select(revised: Revised, offset: int, limit: int) -> _Selection:
+    cells = (
+        (address, period)
+        for address in sorted(revised)
+        for period in range(revised[address].bit_length())
+        if revised[address] >> period & 1
+    )
+    return _Selection(sum(map(int.bit_count, revised.values())), list(islice(cells, offset, offset + limit)))
+
+
+def _require_known(what: str, wanted: str, names: set[str]) -> None:
+    if wanted not in names:
+        raise InputError(f"there is no {what} {wanted!r}. The nearest: {', '.join(nearest(wanted, names))}.")
+
+
+def _kind_of_change(old: Line, new: Line) -> ChangeKind:
+    if not old.amount:
+        return "new"
+    return "changed" if new.amount else "gone"
 
 
 def _line(run: SettledRun, key: LineKey) -> Line:
     return run.lines.get(key) or Line(*key, None, None, ZERO)
+
+
+def _delta(old: SettledRun, new: SettledRun, key: LineKey) -> Decimal:
+    return _line(new, key).amount - _line(old, key).amount
 
 
 def _total(amounts: list[Decimal]) -> str:

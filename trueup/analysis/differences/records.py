@@ -5,15 +5,18 @@ from typing import Literal
 from pydantic import Field
 
 from models.fields import Record
-from trueup.analysis.explain import Revision
+from trueup.analysis.explain.nodes import Revision
 
 FORMAT_VERSION = 1
+ChangeKind = Literal["new", "gone", "changed"]
 
 
 class RevisedFact(Record):
     type: str = Field(description="The input event's type.")
     subject: str
-    start: str = Field(default="", description="The hour, or the first day on which a registry entry differs.")
+    start: str = Field(
+        default="", description="The hour or interval, or the first day on which a registry entry differs."
+    )
     unit: str = ""
     old: Revision | None = Field(description="Null where no record counted.")
     new: Revision | None
@@ -26,13 +29,13 @@ class FactPage(Record):
 
 
 class LineChange(Record):
-    """`quantity`, `price` and `share` add up exactly to `delta`."""
+    """`quantity`, `price`, `share` and `rules` add up exactly to `delta`."""
 
     id: str = Field(description="The line's id in the new run.")
     participant: str
     line_item: str
     ref: str
-    change: Literal["new", "gone", "changed"]
+    change: ChangeKind
     old: str
     new: str
     delta: str
@@ -43,6 +46,7 @@ class LineChange(Record):
     new_mwh: str
     old_rate: str
     new_rate: str
+    rules: str = Field(description="What the change of rules version did. 0.00 between runs of one version.")
     revised: FactPage | None = Field(default=None, description="The facts behind it, where they were asked for.")
 
 
@@ -68,5 +72,7 @@ class Summary(Record):
     net: str
     old_load_weighted_price: str
     new_load_weighted_price: str
+    old_rules: int
+    new_rules: int
     by_line_item: list[ItemChange]
-    notes: list[str] = Field(description="Settings that differ.")
+    notes: list[str] = Field(description="Settings and rules versions that differ.")

@@ -6,7 +6,8 @@ node = explain(run, run.find_line(line_id), path=["load", "numerator"], offset=0
 
 from trueup.analysis.explain.lines import explain, trail
 from trueup.analysis.explain.nodes import Fact, Figure, Node, Place, Revision, path_text, read_path
-from trueup.analysis.explain.settled_run import LineId, SettledRun
+from trueup.runs.line_ids import LineId
+from trueup.runs.settled_run import SettledRun
 
 __all__ = [
     "Fact",

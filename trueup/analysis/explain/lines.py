@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from models import money
 from models.errors import InputError
 from models.money import ZERO
-from settlement.line_items import LINE_ITEMS
-from settlement.meter_corrections import allocations
-from settlement.meter_corrections import corrections as meter_corrections
-from settlement.meter_corrections.corrections import sides
+from settlement.meter_corrections import allocations, corrections
+from settlement.meter_corrections.rule import correction_facts, corrections_of
 from settlement.statement import LineKey
+from trueup.analysis.explain.meter_corrections import allocation_step, correction_step, reversal_step
+from trueup.analysis.explain.monthly_records import monthly_facts
 from trueup.analysis.explain.nodes import Node
-from trueup.analysis.explain.reconciliation import contract_step, remainder_step
-from trueup.analysis.explain.settled_run import SettledRun
-from trueup.analysis.explain.shares import allocation_step, correction_step, pool_step, schedule_9_step
+from trueup.analysis.explain.reconciliation import reconciliation_steps
+from trueup.analysis.explain.schedule_9 import schedule_9_step
 from trueup.analysis.explain.steps import Step, descend, follow, node_of
 from trueup.runs.nearest import nearest
+from trueup.runs.settled_run import SettledRun
 
 
 @money.exact
@@ -40,46 +41,31 @@ def trail(run: SettledRun, line: LineKey, path: Sequence[str] = ()) -> list[Node
 
 
 def _line_step(run: SettledRun, key: LineKey) -> Step:
-    participant, item, ref = key
-    if item not in LINE_ITEMS:
-        raise InputError(f"there is no line item {item!r}. The nearest: {', '.join(nearest(item, LINE_ITEMS))}.")
-    parts = _parts(run, key)
+    (participant, item, ref), items = key, run.line_items
+    if item not in items:
+        raise InputError(f"there is no line item {item!r}. The nearest: {', '.join(nearest(item, items))}.")
+    parts = line_parts(run, key)
     amount = run.lines[key].amount if key in run.lines else ZERO
     step = parts[0] if len(parts) == 1 else Step("", "line", "", amount, "$", pieces=parts.copy if parts else None)
     notes = list(step.notes)
     if key not in run.lines:
         notes.append("The line is 0.00 in this run, and so is not on the statement. `trueup diff` says why it went.")
-        if item == meter_corrections.LINE_ITEM:
-            step.facts = lambda: [run.monthly.fact("meter_correction", ref), run.monthly.fact("meter", ref)]
-    title = ", ".join(part for part in (LINE_ITEMS[item].title, participant, ref) if part)
-    return replace(
-        step, kind="line", title=title, value=amount, section=LINE_ITEMS[item].section, places=2, notes=notes
-    )
+        if item == corrections.LINE_ITEM:
+            step.facts = partial(monthly_facts, run, correction_facts(ref))
+    title = ", ".join(part for part in (items[item].title, participant, ref) if part)
+    return replace(step, kind="line", title=title, value=amount, section=items[item].section, places=2, notes=notes)
 
 
-def _parts(run: SettledRun, key: LineKey) -> list[Step]:
-    """Lines with the same participant, line item and ref are added into one."""
+def line_parts(run: SettledRun, key: LineKey) -> list[Step]:
+    """Amounts with the same participant, line item and ref are added into one line."""
     participant, item, ref = key
-    settlement = run.settlement
-    if item == meter_corrections.LINE_ITEM:
-        own = (priced for priced in settlement.corrections if priced.correction.meter.id == ref)
-        return [
-            correction_step(run, priced, side.sign)
-            for priced in own
-            for side in sides(priced.correction.meter)
-            if side.who == participant
-        ]
+    if run.members and participant not in run.members:
+        return []
+    if item == corrections.LINE_ITEM:
+        return [correction_step(run, priced, sign) for priced, sign in corrections_of(run, participant, ref)]
     if item == allocations.LINE_ITEM:
-        sharings = settlement.allocations.sharings
-        if ref == allocations.REVERSAL:
-            passed = allocations.PASS_THROUGH + participant
-            return [pool_step(run, passed, -1)] if passed in sharings else []
-        return (
-            [allocation_step(run, participant, ref)] if ref in sharings and participant in sharings[ref].shares else []
-        )
-    if component := settlement.schedule_9.components.get(item):
-        return [schedule_9_step(run, participant, item)] if participant in component.sharing.shares and not ref else []
-    return [
-        (remainder_step if is_remainder else contract_step)(run, edc, line)
-        for edc, line, is_remainder in run.reconciled.get(key, [])
-    ]
+        is_reversal = ref == allocations.REVERSAL
+        return [reversal_step(run, participant) if is_reversal else allocation_step(run, participant, ref)]
+    if item in run.settlement.schedule_9.components:
+        return [] if ref else [schedule_9_step(run, participant, item)]
+    return reconciliation_steps(run, participant, item, ref)

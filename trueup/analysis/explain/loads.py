@@ -2,136 +2,189 @@
 
 from collections.abc import Iterator
 from datetime import date
-from decimal import Decimal
 from functools import partial
+from typing import Any
 
 from models import money
 from models.blocks import Feed
 from models.money import ZERO
-from settlement.arrays.territory_load import TerritoryLoad
-from trueup.analysis.explain.day_working import DayWorking
+from settlement.load.rule import ContractLoad, Territory, contract_load, de_rating_of, territory_of
+from settlement.reconciliation.rule import Holding, contract_days
+from settlement.terms.day import Day
+from settlement.terms.hourly import Hourly, fact
+from settlement.terms.month import day_in
+from trueup.analysis.explain.hourly_records import records_of
+from trueup.analysis.explain.monthly_records import monthly_facts
 from trueup.analysis.explain.nodes import Fact
-from trueup.analysis.explain.settled_run import SettledRun
 from trueup.analysis.explain.steps import Step, hour_key, number, signed
+from trueup.runs.settled_run import SettledRun
 
 SECTION = "Manual 28, 3.5"
+_MOST_NAMED = 5
 
 
-def scaled(value: object, places: int = 6) -> Decimal:
-    """One of numpy's scaled integers."""
-    return money.from_scaled(int(value), places)  # type: ignore[call-overload]
+def loss_factor_facts(run: SettledRun, day: Day, edc: str, hour: int) -> list[Fact]:
+    has_factors = de_rating_of(day, edc).has_factors.at(hour)
+    return records_of(run, day.date).facts(Feed.LOSS_FACTOR, [edc], hour) if has_factors else []
 
 
-def load_factor(load: TerritoryLoad, hour: int) -> Decimal:
-    """What turns a bus's `bus_energy` into its load: scaling and de-rating in one."""
-    return load.as_load([10**6] * len(load.kept), 6)[hour]
-
-
-def loss_factor_facts(working: DayWorking, edc: str, hour: int) -> list[Fact]:
-    has_any = working.load(edc).loss_factor.present.any()
-    return [working.fact(Feed.LOSS_FACTOR, edc, hour)] if has_any else []
-
-
-def factor_step(working: DayWorking, edc: str, hour: int) -> Step:
-    load = working.load(edc)
-    kept, is_scaled = number(scaled(load.kept[hour], 12), 12), bool(load.is_scaled[hour])
-    metered, estimated = scaled(load.metered.values[hour]), scaled(load.estimated[hour])
-    formula, notes = f"1 − loss factor = {kept}", ["The load stands as estimated: it is not scaled to meters."]
+def factor_inputs(run: SettledRun, day: Day, edc: str, hour: int) -> list[Step]:
+    """The one input of an hour of a territory's load."""
+    territory = territory_of(day, edc)
+    de_rating, is_scaled = number(territory.de_rating.factor.at(hour), 12), territory.scaling.at(hour) is not None
+    formula = f"1 − loss factor = {de_rating}"
     if is_scaled:
-        formula = f"metered load / Σ bus_energy × (1 − loss factor) = {number(metered)} / {number(estimated)} × {kept}"
-        notes = []
-    if not load.counted[hour]:
-        notes = ["The hour has no loss factor, and is left out."]
-
-    def meters() -> Iterator[Step]:
-        for row, sign in zip(load.territory.meter_rows.tolist(), load.territory.meter_signs.tolist(), strict=True):
-            name, mwh = working.day.layout.meters.names[row], sign * scaled(working.day.readings.values[row, hour])
-            title = f"Meter {name}, {'into' if sign > 0 else 'out of'} {edc}"
-            yield Step(
-                name, "fact", title, mwh, "MWh", facts=partial(one_fact, working, Feed.METER_READING, name, hour)
-            )
-
-    by_meter = Step("metered", "sum", f"Metered load of {edc}", metered, "MWh", pieces=meters)
-    return Step(
-        *("factor", "load", "Scaling and de-rating", load_factor(load, hour), "", formula, SECTION, 12),
-        notes=notes,
-        facts=partial(loss_factor_facts, working, edc, hour),
-        inputs=(lambda: [by_meter]) if is_scaled else None,
+        scaling = f"{number(territory.metered.at(hour))} / {number(territory.estimated.at(hour))}"
+        formula = f"metered load / Σ bus_energy × (1 − loss factor) = {scaling} × {de_rating}"
+    step = Step(
+        "factor",
+        "load",
+        "Scaling and de-rating",
+        territory.factor.at(hour),
+        "",
+        formula=formula,
+        section=SECTION,
+        places=12,
+        notes=list(_factor_notes(territory, hour)),
+        facts=partial(loss_factor_facts, run, day, edc, hour),
+        inputs=(lambda: [_metered_load(run, territory, hour)]) if is_scaled else None,
     )
+    return [step]
 
 
-def one_fact(working: DayWorking, feed: Feed, subject: str, hour: int) -> list[Fact]:
-    return [working.fact(feed, subject, hour)]
+def _factor_notes(territory: Territory, hour: int) -> Iterator[str]:
+    if not territory.de_rating.is_counted.at(hour):
+        yield "The hour has no loss factor, and is left out."
+    elif territory.scaling.at(hour) is None:
+        yield "The load stands as estimated: it is not scaled to meters."
+        silent = territory.silent_generators.at(hour)
+        if silent and territory.edc.fully_metered:
+            more = f" and {len(silent) - _MOST_NAMED:,} more" if len(silent) > _MOST_NAMED else ""
+            yield f"Generators in the territory with no revenue meter reading: {', '.join(silent[:_MOST_NAMED])}{more}."
+
+
+def _metered_load(run: SettledRun, territory: Territory, hour: int) -> Step:
+    edc, records = territory.edc.id, records_of(run, territory.day.date)
+
+    def pieces() -> Iterator[Step]:
+        for (meter, sign), mwh in zip(territory.members.meters, territory.flows.at(hour), strict=True):
+            title = f"Meter {meter}, {'into' if sign > 0 else 'out of'} {edc}"
+            yield Step(meter, "fact", title, mwh, "MWh", facts=partial(records.readings, meter, hour))
+        if (losses := territory.ehv_losses.at(hour)) is not None:
+            facts = partial(records.facts, Feed.EHV_LOSSES, [edc], hour)
+            yield Step("ehv_losses", "fact", f"The share of {edc} in 500 kV losses", losses, "MWh", facts=facts)
+
+    return Step("metered", "sum", f"Metered load of {edc}", territory.metered.at(hour), "MWh", pieces=pieces)
 
 
 def edc_load(run: SettledRun, edc: str) -> Step:
+    def hourly(day: date) -> list[Hourly[Any]]:
+        return [territory_of(day_in(run, day), edc).load]
+
     def days() -> Iterator[Step]:
-        for day, territory in run.territory_days.get(edc, {}).items():
-            yield Step(str(day), "day", str(day), territory.load, "MWh", pieces=partial(_edc_hours, run, edc, day))
+        for day, territory in run.territory_loads.get(edc, {}).items():
+            hours = partial(_edc_hours, run, day_in(run, day), edc)
+            yield Step(str(day), "day", str(day), territory.load, "MWh", pieces=hours, hourly=partial(hourly, day))
 
-    total = run.settlement.totals.territories[edc].load
-    return Step(edc, "load", f"Load in the territory of {edc}", total, "MWh", "Σ bus load", SECTION, pieces=days)
+    return Step(
+        edc,
+        "load",
+        f"Load in the territory of {edc}",
+        run.settlement.totals.territories[edc].load,
+        "MWh",
+        formula="Σ bus load",
+        section=SECTION,
+        pieces=days,
+        rests_on=[fact("edc", edc)],
+        name=("territory", edc),
+    )
 
 
-def _edc_hours(run: SettledRun, edc: str, day: date) -> Iterator[Step]:
-    working = run.day(day)
-    for n, (hour, mwh) in enumerate(zip(working.day.hours, working.load(edc).edc_load, strict=True)):
+def _edc_hours(run: SettledRun, day: Day, edc: str) -> Iterator[Step]:
+    territory = territory_of(day, edc)
+    for n, hour in enumerate(day.hours):
         yield Step(
-            *(hour_key(hour), "hour", hour_key(hour), mwh, "MWh"),
+            hour_key(hour),
+            "hour",
+            hour_key(hour),
+            territory.load.at(n),
+            "MWh",
             inputs=partial(factor_inputs, run, day, edc, n),
-            pieces=partial(_bus_loads, working, edc, n),
+            pieces=partial(_bus_loads, run, territory, n),
         )
 
 
-def factor_inputs(run: SettledRun, day: date, edc: str, hour: int) -> list[Step]:
-    return [factor_step(run.day(day), edc, hour)]
-
-
-def _bus_loads(working: DayWorking, edc: str, hour: int) -> Iterator[Step]:
-    load = working.load(edc)
-    factor = load_factor(load, hour)
-    shown = number(factor, 12)
-    for bus, energy in zip(load.territory.buses, load.energy.values[:, hour].tolist(), strict=True):
-        facts = partial(one_fact, working, Feed.BUS_ENERGY, bus, hour)
-        mwh = scaled(energy)
-        yield Step(bus, "bus", f"Bus {bus}", mwh * factor, "MWh", f"{money.plain(mwh)} × {shown}", facts=facts)
+def _bus_loads(run: SettledRun, territory: Territory, hour: int) -> Iterator[Step]:
+    records, factor = records_of(run, territory.day.date), number(territory.factor.at(hour), 12)
+    rows = zip(territory.members.buses, territory.bus_energy.at(hour), territory.bus_loads.at(hour), strict=True)
+    for bus, energy, load in rows:
+        formula = f"{money.plain(energy or ZERO)} × {factor}"
+        facts = partial(records.facts, Feed.BUS_ENERGY, [bus], hour)
+        yield Step(bus, "bus", f"Bus {bus}", load or ZERO, "MWh", formula=formula, facts=facts)
 
 
 def lse_load(run: SettledRun, lse: str, edc: str) -> Step:
+    """An EDC is the LSE of whatever load in its territory no other LSE has a contract for."""
     territory = run.settlement.totals.territories[edc]
 
-    def pieces() -> Iterator[Step]:
-        if lse == edc:
-            yield edc_load(run, edc)
-        for contract, its_lse in territory.contracts:
-            if (its_lse == lse) != (lse == edc):
-                yield signed(-1 if lse == edc else 1, _contract_load(run, edc, contract, its_lse))
+    def contracts() -> Iterator[Step]:
+        return (_contract_load(run, edc, name, lse) for name, holder in territory.contracts if holder == lse)
 
-    formula = "the territory's load less other LSEs' contracts" if lse == edc else "Σ contract load"
-    return Step(edc, "load", f"Load of {lse} in {edc}", territory.lse_loads[lse], "MWh", formula, pieces=pieces)
+    def rest_of_territory() -> Iterator[Step]:
+        yield edc_load(run, edc)
+        for name, holder in territory.contracts:
+            if holder != edc:
+                yield signed(-1, _contract_load(run, edc, name, holder))
+
+    return Step(
+        edc,
+        "load",
+        f"Load of {lse} in {edc}",
+        territory.lse_loads.get(lse, ZERO),
+        "MWh",
+        formula="the territory's load less other LSEs' contracts" if lse == edc else "Σ contract load",
+        pieces=rest_of_territory if lse == edc else contracts,
+        name=("load", lse, edc),
+    )
 
 
 def _contract_load(run: SettledRun, edc: str, contract: str, lse: str) -> Step:
-    days = run.contract_days(edc, contract, lse)
+    days = contract_days(run, Holding(edc, contract, lse))
 
     def hours(day: date) -> Iterator[Step]:
-        working = run.day(day)
-        return (contract_hour(working, edc, contract, n) for n in range(len(working.day.hours)))
+        load = contract_load(day_in(run, day), contract)
+        return (contract_hour(run, load, n) for n in range(len(load.day.hours)))
 
+    def hourly(day: date) -> list[Hourly[Any]]:
+        return [contract_load(day_in(run, day), contract).scheduled]
+
+    def pieces() -> Iterator[Step]:
+        for day, total in days.items():
+            key = str(day)
+            yield Step(key, "day", key, total.load, "MWh", pieces=partial(hours, day), hourly=partial(hourly, day))
+
+    entry = [fact("contract", contract, max(days))]
     return Step(
-        *(contract, "load", f"Contract {contract} of {lse}", sum((day.load for day in days.values()), ZERO), "MWh"),
+        contract,
+        "load",
+        f"Contract {contract} of {lse}",
+        sum((day.load for day in days.values()), ZERO),
+        "MWh",
         formula="Σ load_schedule × (1 − loss factor)",
-        facts=lambda: [run.monthly.fact("contract", contract, max(days))],
-        pieces=lambda: (
-            Step(str(day), "day", str(day), own.load, "MWh", pieces=partial(hours, day)) for day, own in days.items()
-        ),
+        facts=partial(monthly_facts, run, entry),
+        pieces=pieces,
+        rests_on=entry,
+        name=("contract load", edc, contract, lse),
     )
 
 
-def contract_hour(working: DayWorking, edc: str, contract: str, hour: int) -> Step:
-    load, key = working.load(edc), hour_key(working.day.hours[hour])
-    mwh, kept = scaled(load.schedules.values[working.contract_row(edc, contract), hour]), scaled(load.kept[hour], 12)
-    return Step(
-        *(key, "hour", key, mwh * kept, "MWh", f"{number(mwh)} × {number(kept, 12)}"),
-        facts=lambda: [working.fact(Feed.LOAD_SCHEDULE, contract, hour), *loss_factor_facts(working, edc, hour)],
-    )
+def contract_hour(run: SettledRun, load: ContractLoad, hour: int) -> Step:
+    day, contract = load.day, load.contract
+
+    def facts() -> list[Fact]:
+        schedule = records_of(run, day.date).fact(Feed.LOAD_SCHEDULE, contract.id, hour)
+        return [schedule, *loss_factor_facts(run, day, str(contract.edc), hour)]
+
+    key = hour_key(day.hours[hour])
+    formula = f"{number(load.schedule.at(hour) or ZERO)} × {number(load.de_rating.factor.at(hour), 12)}"
+    return Step(key, "hour", key, load.scheduled.at(hour), "MWh", formula=formula, facts=facts)

@@ -9,6 +9,8 @@ from pydantic import Field
 from models.fields import Record
 
 FORMAT_VERSION = 1
+# How many of the records that do not count are listed with a fact.
+MOST_OTHERS = 5
 Role = Literal["line", "piece", "input"]
 Status = Literal["stands", "superseded", "refused", "repeat"]
 Kind = Literal[
@@ -22,6 +24,7 @@ Kind = Literal[
     "day",
     "territory",
     "hour",
+    "interval",
     "bus",
     "load",
     "price",
@@ -51,7 +54,7 @@ class Revision(Record):
 class Fact(Record):
     type: str = Field(description="The input event's type.")
     subject: str
-    start: str = Field(default="", description="The hour, for an hourly fact.")
+    start: str = Field(default="", description="The hour or the interval, for a fact that has one.")
     unit: str = ""
     standing: Revision | None = Field(description="Null where no record counts.")
     others: list[Revision] = Field(default=[], description="The records that do not count, highest revision first.")

@@ -3,157 +3,206 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal
 from functools import partial
+from typing import Any
 
 from models import money
 from models.blocks import Feed
 from models.money import ZERO
-from settlement.arrays.day_summary import ContractDay
-from settlement.arrays.reconciliation import HOURLY_ITEMS, PRICED_ITEMS, PRICED_PLACES, SERVICE_PLACES, service_sign
-from settlement.reconciliation.lines import PSI_ITEM
-from settlement.schedule_9.recovery import formula_for
+from settlement.arrays.reconciliation import DELTA_PLACES, PRICED_ITEMS
+from settlement.load.residual_rule import ResidualAggregate
+from settlement.load.rule import ContractLoad, contract_load
+from settlement.member.rule import PublishedPoint
+from settlement.reconciliation import rule
+from settlement.reconciliation.lines import PSI_ITEM, REMAINDER
+from settlement.reconciliation.rule import Holding
 from settlement.statement import Line
-from trueup.analysis.explain.day_working import DayWorking
-from trueup.analysis.explain.hourly_prices import price_steps
-from trueup.analysis.explain.loads import contract_hour, loss_factor_facts, one_fact, scaled
-from trueup.analysis.explain.settled_run import SettledRun
-from trueup.analysis.explain.shares import schedule_9_rate
+from settlement.terms.amounts import HourlyTerm
+from settlement.terms.day import Day
+from settlement.terms.hourly import Hourly, fact
+from settlement.terms.memory import remembered
+from settlement.terms.month import day_in
+from trueup.analysis.explain.hourly_prices import price_step, revised_steps
+from trueup.analysis.explain.hourly_records import records_of
+from trueup.analysis.explain.loads import contract_hour, loss_factor_facts
+from trueup.analysis.explain.monthly_records import monthly_facts
+from trueup.analysis.explain.nodes import Fact
+from trueup.analysis.explain.schedule_9 import reconciliation_rate_step
 from trueup.analysis.explain.steps import Step, hour_key, number, rounding, signed
+from trueup.runs.settled_run import SettledRun
 
 
-def day_amount(run: SettledRun, day: ContractDay, item: str) -> Decimal:
-    """A contract's unrounded amount on one day."""
-    if item == PSI_ITEM:
-        return scaled(day.kwh, 9) * (run.settlement.schedule_9.reconciliation_rate or ZERO)
-    places = PRICED_PLACES if item in PRICED_ITEMS else SERVICE_PLACES
-    return money.from_scaled(day.amounts[HOURLY_ITEMS.index(item)], places) if day.amounts else ZERO
+def reconciliation_steps(run: SettledRun, participant: str, item: str, ref: str) -> list[Step]:
+    """One for each territory in which the contract has a line, and one if the line is an EDC's remainder."""
+    holdings = rule.holdings_of(run, ref, participant)
+    steps = [_contract_step(run, each, line) for each in holdings if (line := _lines(run, each.edc, item).get(each))]
+    if ref == REMAINDER and participant in run.settlement.reconciliation and _lines(run, participant, item):
+        steps.append(_remainder_step(run, participant, item))
+    return steps
 
 
-def contract_step(run: SettledRun, edc: str, line: Line) -> Step:
-    contract, item = line.ref, line.line_item
-    days = run.contract_days(edc, contract, line.participant)
+@remembered
+def _lines(run: SettledRun, edc: str, item: str) -> dict[Holding, Line]:
+    lines = run.settlement.reconciliation[edc].contracts
+    return {Holding(edc, line.ref, line.participant): line for line in lines if line.line_item == item}
+
+
+def _remainder_step(run: SettledRun, edc: str, item: str) -> Step:
+    lines = _lines(run, edc, item)
+    remainders = run.settlement.reconciliation[edc].remainders
+    return Step(
+        REMAINDER,
+        "amount",
+        f"Remainder of {edc}",
+        next((line.amount for line in remainders if line.line_item == item), ZERO),
+        "$",
+        formula="−Σ the rounded lines of the territory's contracts",
+        places=2,
+        pieces=lambda: (signed(-1, _contract_step(run, holding, line)) for holding, line in lines.items()),
+    )
+
+
+def _contract_step(run: SettledRun, holding: Holding, line: Line) -> Step:
+    item, days = line.line_item, rule.contract_days(run, holding)
+    last_day = day_in(run, max(days))
 
     def pieces() -> Iterator[Step]:
-        total = ZERO
-        for day, own in days.items():
-            if (amount := day_amount(run, own, item)) or own.kwh:
-                total += amount
-                figures = [
-                    ("reconciled", scaled(own.kwh), "kWh"),
-                    ("Δ", None if item == PSI_ITEM else scaled(own.delta, 21), "MWh"),
-                ]
-                hours = partial(_hours, run, day, edc, contract, item)
-                yield Step(str(day), "day", str(day), amount, "$", figures=figures, pieces=hours)
-        yield rounding(line.amount, total)
+        for day, total in rule.day_totals(run, holding, item).items():
+            if total.amount or total.kwh:
+                has_losses = _has_losses(day_in(run, day), item)
+                delta = None if has_losses else money.from_scaled(days[day].delta, DELTA_PLACES)
+                yield Step(
+                    str(day),
+                    "day",
+                    str(day),
+                    total.amount,
+                    "$",
+                    figures=[("reconciled", total.kwh, "kWh"), ("Δ", delta, "MWh")],
+                    pieces=partial(_hours, run, day, holding.contract, item),
+                    hourly=partial(_hourly_rules, run, day, holding.contract, item),
+                    hourly_total=total.kwh if item == PSI_ITEM else None,
+                )
+        yield rounding(line.amount, rule.contract_terms(run, holding, item).amount)
 
-    pricing = run.settlement.registry.on(max(days)).contracts[contract].pricing
-    formula = f"Σ over the hours of {_rule(item, pricing)}"
-    if line.rate is not None:
-        formula += (
-            f" = {number(line.mwh, 9)} MWh × {number(line.rate, 12)} $/MWh{'' if item == PSI_ITEM else ' on average'}"
-        )
+    def formula() -> str:
+        text = f"Σ over the hours of {_rule_text(last_day, holding.contract, item)}"
+        if line.rate is not None:
+            text += f" = {number(line.mwh, 9)} MWh × {number(line.rate, 12)} $/MWh"
+            text += "" if item == PSI_ITEM else " on average"
+        return text
+
     return Step(
-        *(contract, "amount", f"Contract {contract} of {line.participant} in {edc}", line.amount, "$", formula),
+        holding.contract,
+        "amount",
+        f"Contract {holding.contract} of {holding.lse} in {holding.edc}",
+        line.amount,
+        "$",
+        formula=formula,
         places=2,
-        notes=[] if item == PSI_ITEM else ["Δ = reconciled kWh / 1000 × (1 − loss factor)"],
-        facts=lambda: [run.monthly.fact("contract", contract, max(days))],
-        inputs=(lambda: [_psi_rate(run)]) if item == PSI_ITEM else None,
+        notes=[] if _has_losses(last_day, item) else ["Δ = reconciled kWh / 1000 × (1 − loss factor)"],
+        facts=partial(_entries, run, holding.contract, last_day.date, item),
+        inputs=(lambda: [reconciliation_rate_step(run)]) if item == PSI_ITEM else None,
         pieces=pieces,
+        rests_on=rule.contract_facts(run, holding, item),
+        name=("reconciliation", holding, item),
     )
 
 
-def _rule(item: str, pricing: str) -> str:
-    if item == PSI_ITEM:
-        return "kWh / 1000 × rate"
+def _entries(run: SettledRun, contract: str, day: date, item: str) -> list[Fact]:
+    """The contract, and the item too where the registry defines it."""
+    entries, service = [fact("contract", contract, day)], item.removeprefix("recon_")
+    if service in day_in(run, day).registry.items:
+        entries.append(fact("reconciliation_item", service, day))
+    return monthly_facts(run, entries)
+
+
+def _has_losses(day: Day, item: str) -> bool:
+    rate_item = rule.rate_items_on(day).get(item)
+    return rate_item.with_losses if rate_item else item == PSI_ITEM
+
+
+def _rule_text(day: Day, name: str, item: str) -> str:
+    mwh, contract = "kWh / 1000" if _has_losses(day, item) else "Δ", day.registry.contracts[name]
     if item not in PRICED_ITEMS:
-        return "Δ × rate" if service_sign(item.removeprefix("recon_")) > 0 else "−Δ × rate"
-    if pricing == "residual" and item != "recon_energy":
+        is_credit = item != PSI_ITEM and rule.rate_items_on(day)[item].sign < 0
+        return f"−{mwh} × rate" if is_credit else f"{mwh} × rate"
+    if rule.pays_adjusted_rate(contract, item):
         return "Δ × revised residual price + contract load × (revised − original price)"
-    return f"Δ × {pricing} price"
+    return f"Δ × {contract.pricing} price"
 
 
-def _psi_rate(run: SettledRun) -> Step:
-    formula = formula_for(run.month)
-    rates = [schedule_9_rate(run, component) for component in (formula.reconciled if formula else ())]
-    rate = run.settlement.schedule_9.reconciliation_rate
-    return Step("rate", "price", "Rate", rate, "$/MWh", " + ".join(r.key for r in rates), places=12, pieces=rates.copy)
+def _terms(run: SettledRun, day: date, contract: str, item: str) -> list[HourlyTerm]:
+    if item == PSI_ITEM:
+        return rule.at_schedule_9_rate(contract_load(day_in(run, day), contract), run.settlement.schedule_9)
+    return rule.hourly_terms(day_in(run, day), contract, item)
 
 
-def remainder_step(run: SettledRun, edc: str, line: Line) -> Step:
-    contracts = run.settlement.reconciliation[edc].contracts
+def _hourly_rules(run: SettledRun, day: date, contract: str, item: str) -> list[Hourly[Any]]:
+    return [operand for term in _terms(run, day, contract, item) for operand in term]
+
+
+def _hours(run: SettledRun, day: date, contract: str, item: str) -> Iterator[Step]:
+    """Those that have an amount, or a reconciliation that was refused."""
+    terms, load = _terms(run, day, contract, item), contract_load(day_in(run, day), contract)
+    may_be_refused = bool(run.operating_day(day).bars(Feed.LOAD_RECONCILIATION))
+    for hour in range(len(load.day.hours)):
+        # The second term, where there is one, is the contract's load at the adjusted rate.
+        in_use = [terms[0], *(term for term in terms[1:] if term.price.at(hour) != 0)]
+        has_refused = may_be_refused and records_of(run, day).fact(Feed.LOAD_RECONCILIATION, contract, hour).others
+        if terms[0].mwh.at(hour) or len(in_use) > 1 or has_refused:
+            yield _hour(run, load, item, in_use, hour)
+
+
+def _hour(run: SettledRun, load: ContractLoad, item: str, terms: list[HourlyTerm], hour: int) -> Step:
+    def inputs() -> list[Step]:
+        delta, (price, *adjustment) = (
+            _reconciled(run, load, item, terms[0], hour),
+            _prices(run, load, item, terms, hour),
+        )
+        if len(terms) == 1:
+            return [delta, price]
+        return [delta, price, replace(contract_hour(run, load, hour), key="load", title="Contract load"), *adjustment]
+
+    key, operands = hour_key(load.day.hours[hour]), [(term.mwh.at(hour), term.price.at(hour)) for term in terms]
+    is_unpriced = any(mwh and price is None for mwh, price in operands)
     return Step(
-        *(
-            line.ref,
-            "amount",
-            f"Remainder of {edc}",
-            line.amount,
-            "$",
-            "−Σ the rounded lines of the territory's contracts",
-        ),
-        places=2,
-        pieces=lambda: (
-            signed(-1, contract_step(run, edc, own)) for own in contracts if own.line_item == line.line_item
-        ),
+        key,
+        "hour",
+        key,
+        sum((term.amount(hour) for term in terms), ZERO),
+        "$",
+        formula=" + ".join(f"{number(mwh, 9)} MWh × {number(price, 12)} $/MWh" for mwh, price in operands),
+        notes=["MWh that have no price are left out."] if is_unpriced else [],
+        inputs=inputs,
     )
 
 
-def _hours(run: SettledRun, day: date, edc: str, contract: str, item: str) -> Iterator[Step]:
-    working = run.day(day)
-    row, reconciliation = working.contract_row(edc, contract), working.reconciliation(edc)
-    pricing = reconciliation.pricing(row, item) if item in PRICED_ITEMS else None
-    for n, hour in enumerate(working.day.hours):
-        quantity = _reconciled(working, edc, contract, n, derated=item != PSI_ITEM)
-        if pricing:
-            price, adjustment = price_steps(working, edc, row, PRICED_ITEMS[item], n, pricing)
-            terms = [(quantity, price)]
-            if adjustment and adjustment.value != 0:
-                scheduled = replace(contract_hour(working, edc, contract, n), key="load", title="Contract load")
-                terms.append((scheduled, adjustment))
-        else:
-            terms = [(quantity, _psi_rate(run) if item == PSI_ITEM else _service_rate(working, edc, item, n))]
-        is_offered = working.day.latest(Feed.LOAD_RECONCILIATION) is not working.day.facts(Feed.LOAD_RECONCILIATION)
-        if (
-            quantity.value
-            or len(terms) > 1
-            or (is_offered and working.fact(Feed.LOAD_RECONCILIATION, contract, n).others)
-        ):
-            yield _hour(hour_key(hour), terms)
+def _reconciled(run: SettledRun, load: ContractLoad, item: str, term: HourlyTerm, hour: int) -> Step:
+    day, contract = load.day, load.contract
+    is_de_rated = not _has_losses(day, item) or not load.de_rating.is_counted.at(hour)
+
+    def facts() -> list[Fact]:
+        kwh = records_of(run, day.date).fact(Feed.LOAD_RECONCILIATION, contract.id, hour)
+        return [kwh, *loss_factor_facts(run, day, str(contract.edc), hour)] if is_de_rated else [kwh]
+
+    formula = f"{number(load.kwh.at(hour) or ZERO)} kWh / 1000"
+    if is_de_rated:
+        formula += f" × {number(load.de_rating.factor.at(hour), 12)}"
+    return Step("delta", "load", "Reconciled load", term.mwh.at(hour), "MWh", formula=formula, places=9, facts=facts)
 
 
-def _hour(key: str, terms: list[tuple[Step, Step]]) -> Step:
-    amount = sum(((mwh.value or ZERO) * (price.value or ZERO) for mwh, price in terms), ZERO)
-    formula = " + ".join(f"{number(mwh.value, 9)} MWh × {number(price.value, 12)} $/MWh" for mwh, price in terms)
-    unpriced = any(mwh.value and price.value is None for mwh, price in terms)
-    return Step(
-        *(key, "hour", key, amount, "$", formula),
-        notes=["MWh that have no price are left out."] if unpriced else [],
-        inputs=lambda: [step for term in terms for step in term],
-    )
-
-
-def _reconciled(working: DayWorking, edc: str, contract: str, hour: int, *, derated: bool) -> Step:
-    kwh = scaled(working.reconciliation(edc).kwh[working.contract_row(edc, contract), hour])
-    kept = scaled(working.load(edc).kept[hour], 12) if derated else Decimal(1)
-    formula = f"{number(kwh)} kWh / 1000" + (f" × {number(kept, 12)}" if derated else "")
-    return Step(
-        *("delta", "load", "Reconciled load", kwh / 1000 * kept, "MWh", formula),
-        places=9,
-        facts=lambda: [
-            working.fact(Feed.LOAD_RECONCILIATION, contract, hour),
-            *(loss_factor_facts(working, edc, hour) if derated else []),
-        ],
-    )
-
-
-def _service_rate(working: DayWorking, edc: str, item: str, hour: int) -> Step:
-    service = item.removeprefix("recon_")
-    subjects, rates = working.reconciliation(edc).rates[service]
-    sign = service_sign(service)
-    return Step(
-        *("rate", "price", "Rate" if sign > 0 else "Rate, as a credit"),
-        sign * scaled(rates.values[:, hour].sum(), 12) if rates.present[:, hour].any() else None,
-        "$/MWh",
-        places=12,
-        facts=lambda: [fact for name in subjects.names for fact in one_fact(working, Feed.BILLING_RATE, name, hour)],
-    )
+def _prices(run: SettledRun, load: ContractLoad, item: str, terms: list[HourlyTerm], hour: int) -> list[Step]:
+    """The price of Δ, and then the adjusted rate if the contract pays one."""
+    day, records = load.day, records_of(run, load.day.date)
+    if item == PSI_ITEM:
+        return [reconciliation_rate_step(run)]
+    if item not in PRICED_ITEMS:
+        rate_item = rule.rate_items_on(day)[item]
+        subjects = rate_item.rate_subjects(day.registry.edcs[str(load.contract.edc)])
+        title = "Rate" if rate_item.sign > 0 else "Rate, as a credit"
+        facts = partial(records.facts, Feed.BILLING_RATE, subjects, hour)
+        return [Step("rate", "price", title, terms[0].price.at(hour), "$/MWh", places=12, facts=facts)]
+    point = rule.pricing_point(day, load.contract, PRICED_ITEMS[item])
+    if rule.pays_adjusted_rate(load.contract, item) and isinstance(point, ResidualAggregate | PublishedPoint):
+        return list(revised_steps(records, point, PRICED_ITEMS[item], hour))
+    return [price_step(records, point, PRICED_ITEMS[item], hour)]

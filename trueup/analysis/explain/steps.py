@@ -1,36 +1,52 @@
 """The steps of a calculation, unrounded and not yet worked out, and how they become nodes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from decimal import Decimal
+from typing import Any
 
 from models import money
 from models.errors import InputError, TrueupError
-from models.market_calendar import hour_text
+from models.market_calendar import hour_text, interval_text
 from models.money import ZERO
+from settlement.terms.hourly import Facts, Hourly
 from trueup.analysis.explain.nodes import Fact, Figure, Kind, Node, Role, path_text
 from trueup.runs.nearest import nearest
 
-# Quotients are cut far below this.
+# The fast path cuts its quotients far below this, so pieces that miss their sum by more are a fault.
 _NEGLIGIBLE = Decimal("1e-20")
 _PLACES = 6
 
 
 @dataclass(slots=True)
 class Step:
+    """A value with its words. Its inputs are the formula's operands, and its pieces add up to it."""
+
     key: str
     kind: Kind
     title: str
     value: Decimal | None
     unit: str
+    _: KW_ONLY
     formula: str | Callable[[], str] = ""
     section: str = ""
     places: int = _PLACES
     figures: Sequence[tuple[str, Decimal | None, str]] = ()
     notes: Sequence[str] = ()
+    # The records to show.
     facts: Callable[[], Iterable[Fact]] | None = None
     inputs: Callable[[], Iterable["Step"]] | None = None
     pieces: Callable[[], Iterable["Step"]] | None = None
+
+    # The rest is for `diff`, which follows two runs' steps down for as long as their values differ.
+    # The monthly and registry facts of the step's terms.
+    rests_on: Sequence[Facts] = ()
+    # For a day: the hourly rules that give its hours. They know their facts, so the day need not be opened.
+    hourly: Callable[[], Iterable[Hourly[Any]]] | None = None
+    # What those rules add up to, where that is not the step's value.
+    hourly_total: Decimal | None = None
+    # For a step that many lines lead to: a name that it has in every run, so that it is followed once.
+    name: Hashable = None
 
 
 def number(value: Decimal | None, places: int = _PLACES) -> str:
@@ -43,8 +59,15 @@ def dollars(value: Decimal) -> str:
 
 
 def hour_key(hour: int) -> str:
-    text = hour_text(hour)
-    return text[:16] + text[19:]
+    return _without_seconds(hour_text(hour))
+
+
+def interval_key(interval: int) -> str:
+    return _without_seconds(interval_text(interval))
+
+
+def _without_seconds(instant: str) -> str:
+    return instant[:16] + instant[19:]
 
 
 def rounding(amount: Decimal, unrounded: Decimal) -> Step:
@@ -74,7 +97,7 @@ def descend(step: Step, path: Sequence[str]) -> tuple[Role, Step]:
 def follow(step: Step, path: list[str]) -> Iterator[Node]:
     """One way down to a fact: by the first day, and else by the largest piece or the first input."""
     while True:
-        onward = [(role, own) for role, own in _children(step) if own.value is not None and (own.facts or _opens(own))]
+        onward = [(role, child) for role, child in _children(step) if _leads_on(child)]
         pieces = [child for child in onward if child[0] == "piece"]
         if not onward:
             return
@@ -84,6 +107,10 @@ def follow(step: Step, path: list[str]) -> Iterator[Node]:
             role, step = max(pieces, key=lambda piece: abs(piece[1].value or ZERO), default=onward[0])
         path = [*path, step.key]
         yield node_of(step, role, path, 0, 0, 0)
+
+
+def _leads_on(step: Step) -> bool:
+    return step.value is not None and bool(step.facts or _opens(step))
 
 
 def _opens(step: Step) -> bool:
@@ -125,18 +152,18 @@ def _children(step: Step) -> list[tuple[Role, Step]]:
     found += [("piece", piece) for piece in _pieces(step)]
     # An id may be the same as a key that the explanation gives.
     taken: set[str] = set()
-    for place, (role, child) in enumerate(found):
+    for index, (role, child) in enumerate(found):
         key = child.key
         while key in taken:
             key += "+"
         taken.add(key)
         if key != child.key:
-            found[place] = role, replace(child, key=key)
+            found[index] = role, replace(child, key=key)
     return found
 
 
 def _pieces(step: Step) -> list[Step]:
-    """Checked against the engine's value, and with one more piece where their printed values need it."""
+    """They must add up to the step's value. One more piece makes their printed values add up too."""
     if step.pieces is None or step.value is None:
         return []
     pieces = list(step.pieces())

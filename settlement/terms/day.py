@@ -1,0 +1,119 @@
+"""One operating day as the plain rules see it: its registry, and its standing facts as Decimals."""
+
+from collections.abc import Callable, Hashable, Iterable
+from datetime import date
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from models import money
+from models.blocks import Feed, Ints
+from models.market_calendar import hours_of
+from settlement.facts.hourly_facts import Series
+from settlement.facts.operating_day import OperatingDay, _with_energy
+from settlement.facts.registry import Registry, RegistryView
+from settlement.terms.hourly import HOUR, Facts, Hourly, Twelve, Value
+
+
+class FeedTable:
+    """A feed's standing values: one subjects-by-periods array for each of its numbers."""
+
+    def __init__(self, day: OperatingDay, feed: Feed) -> None:
+        standing = day.facts(feed)
+        self.subjects: list[str] = standing.ids.to_pylist()
+        self._row_of = {subject: row for row, subject in enumerate(self.subjects)}
+        # The last row has nothing, and is that of any subject that the feed lacks.
+        self.parts = standing.parts_of_rows(slice(None), feed.width)
+        if feed in (Feed.LMP, Feed.LMP_5MIN):
+            self.parts = _with_energy(self.parts)
+
+    def rows(self, subjects: Iterable[str]) -> Ints:
+        return np.array([self._row_of.get(subject, -1) for subject in subjects], np.int64)
+
+
+class Day:
+    """Its facts are loaded when a value is first needed, and are let go with the `OperatingDay` that `load` gave."""
+
+    def __init__(self, day: date, registry: Registry, load: Callable[[date], OperatingDay]) -> None:
+        self.date, self.hours = day, hours_of(day)
+        self.book = registry.rulebook
+        self.memory: dict[Hashable, Any] = {}
+        self._registry, self._load = registry, load
+        self._tables: WeakKeyDictionary[OperatingDay, dict[Feed, FeedTable]] = WeakKeyDictionary()
+
+    @cached_property
+    def registry(self) -> RegistryView:
+        return self._registry.on(self.date)
+
+    @property
+    def standing(self) -> OperatingDay:
+        return self._load(self.date)
+
+    def table(self, feed: Feed) -> FeedTable:
+        standing = self.standing
+        tables = self._tables.setdefault(standing, {})
+        if feed not in tables:
+            tables[feed] = FeedTable(standing, feed)
+        return tables[feed]
+
+    def entries(self, event_type: str, ids: Iterable[str]) -> Facts:
+        return Facts(event_type, tuple(ids), self.date)
+
+    def values(self, feed: Feed, subjects: Iterable[str], part: int = 0) -> Hourly[list[Value]]:
+        """Each subject's value in an hourly feed."""
+        reader = _Reader(self, feed, tuple(subjects), part)
+        return Hourly(reader.values, HOUR, facts=[reader.facts])
+
+    def value(self, feed: Feed, subject: str, part: int = 0) -> Hourly[Value]:
+        reader = _Reader(self, feed, (subject,), part)
+        return Hourly(lambda hour: reader.only_subject[hour], HOUR, facts=[reader.facts])
+
+    def has_any_hour(self, feed: Feed, subject: str) -> Hourly[bool]:
+        reader = _Reader(self, feed, (subject,), 0)
+        return Hourly(lambda: any(value is not None for value in reader.only_subject), facts=[reader.facts])
+
+    def twelves(self, feed: Feed, subjects: Iterable[str], part: int = 0) -> Hourly[list[Twelve]]:
+        """Each subject's values in a five-minute feed."""
+        reader = _Reader(self, feed, tuple(subjects), part)
+        return Hourly(reader.twelves, HOUR, facts=[reader.facts])
+
+
+class _Reader:
+    def __init__(self, day: Day, feed: Feed, subjects: tuple[str, ...], part: int) -> None:
+        self._day, self._feed = day, feed
+        self.facts = Facts(feed.event_type, subjects, day.date, part)
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return self._day.table(self._feed).rows(self.facts.subjects)
+
+    @property
+    def _series(self) -> Series:
+        return self._day.table(self._feed).parts[self.facts.part]
+
+    def _decimals(self, scaled: list[int], present: list[bool]) -> list[Value]:
+        places = self._feed.places
+        return [
+            money.from_scaled(value, places) if is_present else None
+            for value, is_present in zip(scaled, present, strict=True)
+        ]
+
+    @cached_property
+    def only_subject(self) -> list[Value]:
+        (values, present, _), row = self._series, self._rows[0]
+        return self._decimals(values[row].tolist(), present[row].tolist())
+
+    def values(self, hour: int) -> list[Value]:
+        values, present, _ = self._series
+        return self._decimals(values[self._rows, hour].tolist(), present[self._rows, hour].tolist())
+
+    def twelves(self, hour: int) -> list[Twelve]:
+        (values, present, _), count = self._series, self._feed.per_hour
+        intervals = slice(hour * count, (hour + 1) * count)
+        found: list[Twelve] = [None] * len(self._rows)
+        for index in np.flatnonzero(present[self._rows, intervals].all(axis=1)).tolist():
+            scaled = values[self._rows[index], intervals].tolist()
+            found[index] = [money.from_scaled(value, self._feed.places) for value in scaled]
+        return found

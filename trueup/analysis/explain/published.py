@@ -1,0 +1,31 @@
+"""The figures that a member's view takes from what PJM publishes."""
+
+from functools import partial
+
+from models.monthly_events import FigureName
+from settlement.member.rule import figure_fact
+from trueup.analysis.explain.monthly_records import monthly_facts
+from trueup.analysis.explain.steps import Step
+from trueup.runs.settled_run import SettledRun
+
+# Each figure's unit, and the decimals to print.
+_PRINTED: dict[FigureName, tuple[str, int]] = {
+    "load_weighted_lmp": ("$/MWh", 12),
+    "pool_amount": ("$", 2),
+    "pool_load": ("MWh", 6),
+    "psi_rate": ("$ a unit", 12),
+}
+
+
+def figure_step(run: SettledRun, key: str, title: str, name: FigureName, subject: str | None = None) -> Step:
+    facts, (unit, places) = [figure_fact(name, subject)], _PRINTED[name]
+    return Step(
+        key,
+        "fact",
+        f"{title}, as PJM publishes it",
+        run.settlement.figures.value(name, subject),
+        unit,
+        places=places,
+        facts=partial(monthly_facts, run, facts),
+        rests_on=facts,
+    )
