@@ -7,11 +7,10 @@ import numpy as np
 from models.market_calendar import EASTERN, Month, hour_text
 from settlement.suspects.records import MWH_DECIMALS, evidence_name
 from trueup.analysis.suspects.review import Entry, MonthFacts, Review, review
-from trueup.console.background_cache import BackgroundCache
+from trueup.console.background_cache import BackgroundCache, OnProgress
 from trueup.console.catalogue import Catalogue
 from trueup.console.question import Answer, Question
 from trueup.console.refusals import OutageError, unknown
-from trueup.runs.sources import OnProgress
 
 _MONTHS_BY_DEFAULT = 3
 # A chart has up to this many hours before a fault, and this many in all.
