@@ -115,9 +115,3 @@ class TerritoryReconciliation:
                 weights.append([item.sign * rate * factor for rate, factor in zip(hourly, factors, strict=True)])
         if columns:
             self.amounts[:, columns] = sum_products("ch,ih->ci", self.kwh, np.array(weights, object))
-
-
-# TRANSITION: until explain and diff have moved to the terms.
-HOURLY_ITEMS: tuple[str, ...] = ()
-SERVICE_PLACES = RATED_PLACES
-HourlyPricing = service_sign = rate_areas = None

@@ -91,7 +91,7 @@ class OperatingDay:
 
         An hourly LMP stands as given. Where there is none, the hour has the mean of its twelve five-minute LMPs.
         """
-        return self._or_means(nodes, _with_energy(self.facts(Feed.LMP).take_parts(nodes, len(COMPONENTS))))
+        return self._or_means(nodes, with_energy(self.facts(Feed.LMP).take_parts(nodes, len(COMPONENTS))))
 
     def total_lmps(self, nodes: Ids) -> Series:
         """The first of `lmps`, at a quarter of the cost."""
@@ -103,7 +103,7 @@ class OperatingDay:
         facts = self.facts(Feed.LMP_5MIN)
         known, rows = np.unique(facts.find(nodes), return_inverse=True)
         intervals = facts.parts_of_rows(known, len(hourly))
-        means = map(hourly_means, _with_energy(intervals) if len(hourly) > 1 else intervals)
+        means = map(hourly_means, with_energy(intervals) if len(hourly) > 1 else intervals)
         return [
             either(in_twelfths(given), mean.rows(rows), where_first=hourly[TOTAL].present)
             for given, mean in zip(hourly, means, strict=True)
@@ -118,7 +118,7 @@ class OperatingDay:
         return {str(bus.edc) for bus in entries if not is_downloaded(bus)}
 
 
-def _with_energy(parts: list[Series]) -> list[Series]:
+def with_energy(parts: list[Series]) -> list[Series]:
     """An energy component that is not given is the total less the other two."""
     total, energy, congestion, loss = parts
     derived = ~energy.present & congestion.present & loss.present
@@ -126,3 +126,6 @@ def _with_energy(parts: list[Series]) -> list[Series]:
         rest = total.values - congestion.values - loss.values
         energy = Series(np.where(derived, rest, energy.values), energy.present | derived)
     return [total, energy, congestion, loss]
+
+
+_with_energy = with_energy

@@ -72,7 +72,3 @@ def _remainders(edc: str, lines: list[Line]) -> list[Line]:
         mwh[line.line_item] = mwh.get(line.line_item, ZERO) - (line.mwh or ZERO)
         amounts[line.line_item] = amounts.get(line.line_item, ZERO) - line.amount
     return [Line(edc, item, REMAINDER, mwh[item], None, amount) for item, amount in amounts.items() if amount]
-
-
-# TRANSITION: until explain and diff have moved to the terms.
-LINE_ITEMS: tuple[str, ...] = ()
