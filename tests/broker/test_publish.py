@@ -73,6 +73,23 @@ def test_published_sheets_settle_as_the_files_do_even_after_an_interrupted_try(s
     assert (lmps.values, lmps.events) == (4 * 721, 4 * 30)
 
 
+def test_final_prices_win_over_a_later_publication_and_five_minute_prices_stay_intervals(settings, tmp_path):
+    header = "datetime_beginning_utc,pnode_id,total_lmp_rt"
+    files = {
+        "load.csv": LOAD.format(400) + "11/20/2025 6:00,RTO,RTO,400\n",
+        "final.csv": f"{header},total_lmp_da\n11/20/2025 5:00,1,21,99\n",
+        "estimates.csv": f"{header}\n11/20/2025 5:00,1,20\n",
+        "intervals.csv": header + "".join(f"\n11/20/2025 6:{5 * n:02},1,{372 if n == 11 else 0}" for n in range(12)),
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+        publish(settings, [tmp_path / name])
+    settlement = settled(settings, allow_gaps=True)
+    # 21 in the first hour, and 372 / 12 = 31 in the second.
+    assert [average.price for average in settlement.prices] == [26]
+    assert "final_prices" in {finding.code for finding in settlement.findings}
+
+
 def test_jsonl_lines_are_sent_as_they_are_and_keyed_by_id(settings, tmp_path):
     participant = '{ "type": "participant", "id": "P1" }'
     (tmp_path / "events.jsonl").write_text(f"{LMP}\r\n\r\n{participant}", "utf-8-sig")

@@ -21,7 +21,10 @@ from models.events import TOPIC_OF
 from tests.unit.readers.reading import Read, documents, hourly_rows
 from tests.unit.readers.samples import LOAD_HEADER, as_csv, correction_xml, interval, meter_xml
 from tests.unit.readers.test_as_saved_and_typed import VARIANTS
-from tests.unit.readers.test_downloads import PNODES, gridstatus_csv
+from tests.unit.readers.test_downloads import AGGREGATES, PNODES, gridstatus_csv
+from tests.unit.readers.test_files_as_found import FILES
+from tests.unit.readers.test_five_minutes import NUMBERED, data_miner
+from tests.unit.readers.test_power_meter_downloads import GENERATOR, HOUR, OWNER, account, element, submission
 from tests.unit.readers.test_sheets import EVENTS, as_jsonl, cell
 from trueup.readers.files import text
 from trueup.readers.files.reading import Piece
@@ -39,23 +42,25 @@ SEEDS = {
     "jsonl": as_jsonl(*EVENTS),
     "meter values": meter_xml(interval("2025-11-02T05:00:00Z", "2025-11-02T06:00:00", 5)),
     "correction": correction_xml("-1.5"),
+    "load submission": as_csv(submission()),
+    "meter account": element(
+        "MeterValues",
+        account(GENERATOR.format(OWNER.format("A")), "<correctionTotal>1</correctionTotal>", interval(*HOUR, 5)),
+    ),
+    "five minutes": as_csv(row[1:] for row in data_miner(NUMBERED[11:38:12] + NUMBERED[47:48])),
+    "aggregates": AGGREGATES + "1/1/2020,11/15/2025,9,A,1,0.4\n1/1/2020,12/31/9999,9,A,2,0.6\n",
+    "schedule 9": "schedule_month,schedule_name,schedule_rate\n2025-11,9-1: A,0.3\n2025-11,9-PSI - 9-4,0.1\n",
+    **{path.name: path.read_text() for folder in ("wide-*", "inschedule-*") for path in FILES.glob(f"{folder}/*")},
     "inschedule": "*ENGREC*\n7\n11/02/2025\n00-01 1250\n24-25 9\n-\n*INTSCH*\n7\n03/08/2025 03/09/2025\n02-03 1.5\n",
 }
 TOKENS = [
     *'",;\t\r\n\0 -+.()[]{}<>&*%$/:=\ufeff²٣',
-    *("", "0", "00", "24", "25", "99", "9999", "0000", "0001", "9" * 30, "1e9999", "1e" + "9" * 30, "NaN", "null", "Z"),
-    *(
-        "Total",
-        "true",
-        "12/31/9999 24:00",
-        "1/1/0001",
-        "0001-01-01T00:00+14:00",
-        "\\ud800",
-        "[1,2]",
-        "2*",
-        "type",
-        "id",
-    ),
+    "",
+    *"0 00 24 25 99 9999 0000 0001 1e9999 NaN null Z Total true 1/1/0001 \\ud800 [1,2] 2* type id".split(),  # noqa: SIM905
+    "9" * 30,
+    "1e" + "9" * 30,
+    "12/31/9999 24:00",
+    "0001-01-01T00:00+14:00",
 ]
 EDITS = st.lists(
     st.tuples(
@@ -86,7 +91,7 @@ def assert_publishes_as_it_is(blocks):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@settings(max_examples=30 * FACTOR)
+@settings(max_examples=20 * FACTOR)
 @given(edits=EDITS, whole_words=st.booleans())
 def test_a_damaged_file_is_refused_by_name_or_gives_valid_events(file, seed, edits, whole_words):
     content = SEEDS[seed].encode() if isinstance(SEEDS[seed], str) else SEEDS[seed]

@@ -27,13 +27,13 @@ def read_facts(
 
     `on_progress` gets the bytes read and their total. An InputError names the file, the line and the cause.
     """
-    kept = None if days is None else {REGISTRY_DAY, *days}
+    wanted_days = None if days is None else {REGISTRY_DAY, *days}
     with files_at(paths, options.on_notice) as files:
         inputs = Inputs(files, Occasion(options), on_progress)
         facts = MemoryFacts(lambda source: inputs.readings[source].name)
         for _, pieces in inputs:
             for piece in pieces:
-                wanted = [block for block in piece.blocks if kept is None or block.day in kept]
+                wanted = [block for block in piece.blocks if wanted_days is None or block.day in wanted_days]
                 # A slice would keep the days that are not wanted in memory.
                 facts.add(wanted if len(piece.blocks) == 1 else map(_detached, wanted))
     if not options.prefer_later:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import click
 
 from models.fields import read_day, read_instant
-from models.market_calendar import ONE_DAY, midnight
+from models.market_calendar import ONE_DAY, Month, midnight
 from trueup.printing.terminal import notice
 
 _Command = Callable[..., None]
@@ -30,6 +30,10 @@ class ReadOptions:
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["mdy", "dmy"] | None = None
     on_notice: Callable[[str], None] = lambda text: None
+    # The month of the corrections in a Power Meter download that names none.
+    correction_month: Month | None = None
+    # Under rules version 1, a fault in a field that only later versions read does not refuse a file.
+    rules: int | None = None
 
 
 def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -48,6 +52,13 @@ def _instant(ctx: click.Context, param: click.Parameter, text: str | None) -> da
             day = read_day(text)
             return (midnight(day) + (midnight(day + ONE_DAY) - midnight(day)) / 2).astimezone(UTC)
         return None if text is None else read_instant(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _month(ctx: click.Context, param: click.Parameter, text: str | None) -> Month | None:
+    try:
+        return None if text is None else Month.parse(text)
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
 
@@ -72,6 +83,12 @@ _FLAGS = {
         help="When undated corrections, reconciliations and uploads were submitted: RFC 3339, or a day (its middle, "
         "Eastern).  [default: now]",
     ),
+    "correction_month": click.option(
+        "--correction-month",
+        metavar="YYYY-MM",
+        callback=_month,
+        help="The month of the corrections in a Power Meter download that names none.",
+    ),
     "prefer_later": click.option(
         "--prefer-later", is_flag=True, help="Where files restate a value with no version, the one named later wins."
     ),
@@ -95,7 +112,7 @@ def with_read_options(command: _Command) -> _Command:
     @wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _FLAGS}
-        command(read_options=ReadOptions(**given, on_notice=notice), **arguments)
+        command(read_options=ReadOptions(**given, on_notice=notice, rules=arguments.get("rules")), **arguments)
 
     decorated: _Command = run
     for flag in reversed(_FLAGS.values()):

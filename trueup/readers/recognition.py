@@ -1,7 +1,7 @@
 """Every file of a command, recognised by its content and handed to its reader."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,15 +9,16 @@ from models.errors import InputError
 from trueup.readers.files.reading import Occasion, Piece, Reading, UnknownFormatError
 from trueup.readers.files.sources import File, Source, sources_in
 from trueup.readers.files.text import Text
-from trueup.readers.formats.inschedule import BLOCK_START, read_inschedule
-from trueup.readers.formats.json_files import read_json
+from trueup.readers.formats.inschedule import BLOCK_START, COLUMNS_START, read_inschedule, read_inschedule_columns
 from trueup.readers.formats.layouts import read_table
-from trueup.readers.formats.power_meter import read_power_meter
-from trueup.readers.tables.delimited import delimited_table
+from trueup.readers.formats.power_meter.load_submission import LOAD_WITH_LOSSES, read_submission_table
+from trueup.readers.tables.delimited import delimited_rows, delimited_table
 from trueup.readers.tables.headers import check_renames
-from trueup.readers.tables.table import Table
+from trueup.readers.tables.table import Row, Table
 
 OnProgress = Callable[[int, int], None]
+_Test = Callable[[Sequence[str]], bool]
+_Reader = Callable[[Iterator[Row], Reading], Iterator[Piece]]
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an .xls or a password-protected workbook: save it as .xlsx or CSV",
     b"%PDF": "a PDF document",
@@ -26,6 +27,17 @@ _NOT_READ = {
     b"7z\xbc\xaf": "a 7-Zip archive: unpack it, or use gzip or zip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or use gzip or zip",
 }
+
+
+def _first_cell(row: Sequence[str]) -> str:
+    return next((cell.strip() for cell in row if cell.strip()), "")
+
+
+# Tables that are laid out for the eye: how to know one by a row near its top, and its reader.
+_FORMATS_WITH_NO_HEADER: list[tuple[_Test, _Reader]] = [
+    (lambda row: _first_cell(row).upper() == COLUMNS_START, read_inschedule_columns),
+    (lambda row: _first_cell(row).upper() == LOAD_WITH_LOSSES, read_submission_table),
+]
 
 
 class Input(NamedTuple):
@@ -40,7 +52,7 @@ class Inputs:
         check_renames(occasion.options.columns)
         self._files, self._occasion, self._on_progress = files, occasion, on_progress
         self._total, self._done = sum(file.size for file in files), 0
-        # A block's `source` is a place in this list.
+        # A block's `source` is an index in this list.
         self.readings: list[Reading] = []
 
     def __iter__(self) -> Iterator[Input]:
@@ -58,11 +70,16 @@ class Inputs:
         self._done += file.size
 
     def _worksheets(self, source: Source) -> Iterator[Input]:
-        from trueup.readers.tables.workbook import is_empty, worksheet_table, worksheets
+        from trueup.readers.tables.workbook import first_rows, sheet_rows, worksheet_table, worksheets
 
         def read(sheet: object, reading: Reading) -> Iterator[Piece]:
-            table = worksheet_table(sheet, reading)
-            return iter(()) if table is None and several and is_empty(sheet, reading) else _read_table(table, reading)
+            top = first_rows(sheet, reading)
+            if several and not top:
+                return iter(())
+            for begins, read_rows in _FORMATS_WITH_NO_HEADER:
+                if any(begins(row) for _, row in top):
+                    return read_rows(sheet_rows(sheet, reading, 0), reading)
+            return _read_table(worksheet_table(sheet, reading, top), reading)
 
         with worksheets(source) as sheets:
             several, first = len(sheets) > 1, len(self.readings)
@@ -116,21 +133,33 @@ def _read(source: Source, reading: Reading) -> Iterator[Piece]:
 def _read_text(text: Text, reading: Reading) -> Iterator[Piece]:
     start = text.head.lstrip()
     if re.match(r'\{|\[\s*([{\[\]"0-9]|$)', start):
-        return read_json(text, reading)
+        return _read_json(text, reading)
     if start.startswith("<"):
+        from trueup.readers.formats.power_meter.xml_files import read_power_meter
+
         return read_power_meter(text, reading)
+    if re.search(r"\*HE\*|load with losses", start[:10_000], re.I):
+        for begins, read_rows in _FORMATS_WITH_NO_HEADER:
+            if rows := delimited_rows(text, reading, begins):
+                return read_rows(rows, reading)
     if BLOCK_START.search(start):
         return read_inschedule(text, reading)
     if not start and not any(block.strip() for block in text.blocks()):
         if reading.name.lower().endswith((".jsonl", ".ndjson")):
-            return read_json(text, reading)
+            return _read_json(text, reading)
         raise UnknownFormatError(f"{reading.name}: the file is empty")
     # JSONL whose first line is broken is still JSONL, and that line is the fault to name.
     if re.search(r'^\{\s*"', start, re.M) or reading.name.lower().endswith((".jsonl", ".ndjson")):
         table = delimited_table(text, reading)
         is_table = table and len(table.header.known) > 1 and "{" not in "".join(table.header.written)
-        return _read_table(table, reading) if is_table else read_json(text, reading)
+        return _read_table(table, reading) if is_table else _read_json(text, reading)
     return _read_table(delimited_table(text, reading), reading)
+
+
+def _read_json(text: Text, reading: Reading) -> Iterator[Piece]:
+    from trueup.readers.formats.json_files import read_json
+
+    return read_json(text, reading)
 
 
 def _read_table(table: Table | None, reading: Reading) -> Iterator[Piece]:

@@ -9,10 +9,12 @@ import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.blocks import MISSING, NO_TIME, NOT_AGREED, WITHDRAWN, Block, Feed, Ints, joined
+from models import money
+from models.blocks import MISSING, NO_TIME, NOT_AGREED, SINCE_VERSION_2, WITHDRAWN, Block, Feed, Ints, Mask, joined
 from models.events import MODELS, TOPIC_OF
-from models.hourly_events import HourlyEvent
-from models.market_calendar import from_microseconds, start_of
+from models.hourly_events import HourlyEvent, split_check_subject
+from models.market_calendar import INTERVALS_PER_HOUR, Month, from_microseconds, start_of_interval
+from models.versions import VERSION_1_SERVICES
 from trueup.readers.files.reading import Piece
 
 # More than one day of all PJM's nodes, so that a file in the order of time gives whole days.
@@ -38,6 +40,10 @@ def records_of(pieces: Iterable[Piece]) -> Iterator[Record]:
             if block.feed is Feed.DOCUMENT:
                 yield from (Record(*_address(json), json) for json in block.rows.column("json").to_pylist())
             else:
+                if block.feed is Feed.BILLING_RATE:
+                    is_monthly = _are_monthly_rates(block)
+                    yield from _monthly_rates(block.where(is_monthly))
+                    block = block.where(~is_monthly)
                 held.setdefault((block.feed, block.day), []).append(block)
                 rows += len(block)
         while rows > _MOST_HELD_ROWS:
@@ -49,13 +55,17 @@ def records_of(pieces: Iterable[Piece]) -> Iterator[Record]:
 
 
 def value_count(block: Block) -> int:
-    """A document is one value, and so is each hour that a row says something about."""
+    """A document is one value, and so is each hour or interval that a row says something about."""
     return len(block) if block.feed is Feed.DOCUMENT else int((block.values()[1][:, 0] != MISSING).sum())
 
 
 def _address(json: bytes) -> tuple[str, bytes]:
     fields = orjson.loads(json)
     return TOPIC_OF[fields["type"]], next(fields[name] for name in _KEY_FIELDS if name in fields).encode()
+
+
+def _key(feed: Feed, subject: bytes) -> bytes:
+    return split_check_subject(subject.decode())[0].encode() if feed is Feed.CHECK_READING else subject
 
 
 def _lines(piece: Piece) -> Iterator[Record]:
@@ -65,15 +75,39 @@ def _lines(piece: Piece) -> Iterator[Record]:
             found = [_address(json) for json in block.rows.column("json").to_pylist()]
         else:
             topic = TOPIC_OF[block.feed.event_type]
-            found = [(topic, key) for key in block.rows.column("id").cast(pa.binary()).to_pylist()]
+            subjects = block.rows.column("id").cast(pa.binary()).to_pylist()
+            found = [(topic, _key(block.feed, subject)) for subject in subjects]
         addresses.update(zip(block.column("offset").tolist(), found, strict=True))
     for number, line in enumerate(piece.lines.split(b"\n"), piece.first_line):
         if record := line.strip():
             yield Record(*addresses[number], record)
 
 
+def _are_monthly_rates(block: Block) -> Mask:
+    """Rows that came from a month's rate and would, as lists of hours, be billed by rules version 1 too."""
+    services = [subject.partition(":")[0] for subject in block.rows.column("id").to_pylist()]
+    monthly: Mask = np.isin(services, VERSION_1_SERVICES) & (block.column("flags") & SINCE_VERSION_2 != 0)
+    return monthly
+
+
+def _monthly_rates(block: Block) -> Iterator[Record]:
+    """Each month's rate has a row on every day. That of the first day is sent, for the month."""
+    for row in block.rows.to_pylist() if block.day.day == 1 else ():
+        fields = {
+            "type": block.feed.event_type,
+            **_model(block.feed).subject_fields(row["id"]),
+            "month": str(Month.of(block.day)),
+            "rate": money.plain(money.from_scaled(row["values"][0], block.feed.places)),
+            "revision": row["revision"],
+            "withdrawn": bool(row["flags"] & WITHDRAWN),
+        }
+        yield Record(TOPIC_OF[block.feed.event_type], row["id"].encode(), orjson.dumps(fields))
+
+
 def _lists(block: Block) -> Iterator[Record]:
     """Rows of one subject that follow each other in time, and agree in all else, become one event."""
+    if not len(block):
+        return
     counts, values = block.values()
     subjects = block.rows.column("id").dictionary_encode()
     hours = block.column("hour").astype(np.int64)
@@ -86,16 +120,16 @@ def _lists(block: Block) -> Iterator[Record]:
         follows &= column[1:] == column[:-1]
     firsts = np.flatnonzero(np.concatenate([[True], ~follows]))
     before = np.cumsum(counts) - counts
-    places = np.repeat(starts - before, counts) + np.arange(len(values))
+    in_time_order = np.repeat(starts - before, counts) + np.arange(len(values))
     bounds = np.append(before[firsts], len(values))
     names, topic = subjects.dictionary.to_pylist(), TOPIC_OF[block.feed.event_type]
     for at in range(0, len(firsts), _EVENTS_AT_ONCE):
         rows, edges = firsts[at : at + _EVENTS_AT_ONCE], bounds[at : at + _EVENTS_AT_ONCE + 1]
-        lists = _value_fields(block.feed, values[places[edges[0] : edges[-1]]], edges - edges[0])
+        lists = _value_fields(block.feed, values[in_time_order[edges[0] : edges[-1]]], edges - edges[0])
         heads = zip(hours[rows].tolist(), *(column[rows].tolist() for column in shared), lists, strict=True)
         for hour, subject, revision, flags, submitted, tail in heads:
             head = _head(block.feed, names[subject], hour, revision, flags, submitted)
-            yield Record(topic, names[subject].encode(), head[:-1] + tail + b"}")
+            yield Record(topic, _key(block.feed, names[subject].encode()), head[:-1] + tail + b"}")
 
 
 def _model(feed: Feed) -> type[HourlyEvent]:
@@ -104,13 +138,13 @@ def _model(feed: Feed) -> type[HourlyEvent]:
     return model
 
 
-def _head(feed: Feed, subject: str, hour: int, revision: int, flags: int, submitted: int) -> bytes:
-    fields: dict[str, object] = {"type": feed.event_type}
-    if feed is Feed.BILLING_RATE:
-        fields["service"], fields["area"] = subject.split(":", 1)
-    else:
-        fields[_model(feed).SUBJECT] = subject
-    fields |= {"start": start_of(hour), "revision": revision}
+def _head(feed: Feed, subject: str, period: int, revision: int, flags: int, submitted: int) -> bytes:
+    fields: dict[str, object] = {
+        "type": feed.event_type,
+        **_model(feed).subject_fields(subject),
+        "start": start_of_interval(period * INTERVALS_PER_HOUR // feed.per_hour),
+        "revision": revision,
+    }
     if flags & WITHDRAWN:
         fields["withdrawn"] = True
     if flags & NOT_AGREED:
@@ -123,9 +157,9 @@ def _head(feed: Feed, subject: str, hour: int, revision: int, flags: int, submit
 def _value_fields(feed: Feed, values: Ints, bounds: Ints) -> list[bytes]:
     """For each event, text such as `,"total":[1.5,2],"loss":[0.1,null]`."""
     parts: list[object] = []
-    for place, name in enumerate(_model(feed).VALUES):
-        if place == 0 or (values[:, place] != MISSING).any():
-            lists = pa.ListArray.from_arrays(bounds.astype(np.int32), _decimals(values[:, place], feed.places))
+    for part, name in enumerate(_model(feed).VALUES):
+        if part == 0 or (values[:, part] != MISSING).any():
+            lists = pa.ListArray.from_arrays(bounds.astype(np.int32), _decimals(values[:, part], feed.places))
             parts += [f',"{name}":[', pc.binary_join(lists, ","), "]"]
     fields: list[bytes] = pc.binary_join_element_wise(*parts, "").cast(pa.binary()).to_pylist()
     return fields

@@ -10,9 +10,9 @@ from models.blocks import MISSING, REGISTRY_DAY, Block, Feed, by_feed
 from models.documents import Document, documents_in
 from models.errors import InputError
 from models.fact_store import FactStore
-from models.market_calendar import hour_text
 from models.monthly_events import MeterCorrection
 from trueup.readers.files.reading import Reading
+from trueup.readers.periods import period_text, periods_of_values
 
 
 class _Value(NamedTuple):
@@ -49,28 +49,28 @@ def refuse_restatements(facts: FactStore, readings: Sequence[Reading]) -> None:
 
 
 def _hourly(block: Block) -> Iterator[_Restated]:
-    """Files with no version give one hour a row."""
-    sources, hours, revisions = (block.column(name) for name in ("source", "hour", "revision"))
-    if sources.min() == sources.max():
+    if len(block) == 0 or np.ptp(block.column("source")) == 0:
         return
-    ids, values = block.rows.column("id").dictionary_encode().indices.to_numpy(), block.values()[1]
-    order = np.lexsort((sources, revisions, ids, hours))
+    counts, values = block.values()
+    rows, periods = periods_of_values(block, counts)
+    sources, revisions = block.column("source")[rows], block.column("revision")[rows]
+    ids = block.rows.column("id").dictionary_encode().indices.to_numpy()[rows]
+    order = np.lexsort((sources, revisions, ids, periods))
     one, other = order[:-1], order[1:]
-    same_fact = (ids[one] == ids[other]) & (hours[one] == hours[other]) & (revisions[one] == revisions[other])
+    same_fact = (ids[one] == ids[other]) & (periods[one] == periods[other]) & (revisions[one] == revisions[other])
     differs = (values[one] != values[other]) & (values[one] != MISSING) & (values[other] != MISSING)
     restated = np.flatnonzero(same_fact & differs.any(axis=1) & (sources[one] != sources[other]))
-    if len(restated):
-        rows, part = (one[restated[0]], other[restated[0]]), differs[restated[0]].argmax()
-        earlier, later = (
-            _Value(
-                int(sources[row]),
-                int(block.column("offset")[row]),
-                money.plain(money.from_scaled(int(values[row, part]), block.feed.places)),
-            )
-            for row in rows
-        )
-        subject, hour = block.rows.column("id")[rows[0]].as_py(), hour_text(int(hours[rows[0]]))
-        yield _Restated(len(restated), f"the {block.feed.event_type} of {subject} at {hour}", earlier, later)
+    if not len(restated):
+        return
+    earlier, later, part = one[restated[0]], other[restated[0]], differs[restated[0]].argmax()
+
+    def value(index: int) -> _Value:
+        number = money.from_scaled(int(values[index, part]), block.feed.places)
+        return _Value(int(sources[index]), int(block.column("offset")[rows[index]]), money.plain(number))
+
+    subject = block.rows.column("id")[rows[earlier]].as_py()
+    fact = f"the {block.feed.event_type} of {subject} at {period_text(block.feed, int(periods[earlier]))}"
+    yield _Restated(len(restated), fact, value(earlier), value(later))
 
 
 def _corrections(block: Block) -> Iterator[_Restated]:
@@ -80,7 +80,7 @@ def _corrections(block: Block) -> Iterator[_Restated]:
             first, earlier = seen.setdefault(event.meter, (document, event))
             if earlier.mwh != event.mwh and first.source != document.source:
                 values = (
-                    _Value(place.source, place.offset, money.plain(one.mwh or money.ZERO))
-                    for place, one in ((first, earlier), (document, event))
+                    _Value(origin.source, origin.offset, money.plain(one.mwh or money.ZERO))
+                    for origin, one in ((first, earlier), (document, event))
                 )
                 yield _Restated(1, f"the correction of {event.meter} for {event.month}", *values)

@@ -1,4 +1,4 @@
-"""A sheet for every event type: two EDCs, a supplier, a generator, three meters and three corrections."""
+"""A whole market in sheets: two EDCs, a supplier, a generator, three meters and three corrections."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -12,7 +12,7 @@ Rows = list[Sequence[Cell]]
 Sheets = dict[str, Rows]
 
 # Schedule 9-PJMSettlement has its present components from this month.
-_SCHEDULE_9_FROM = Month(2023, 2)
+SCHEDULE_9_FROM = Month(2023, 2)
 
 
 def peak(hour: int) -> int:
@@ -82,7 +82,7 @@ def _hourly(month: Month) -> Sheets:
             {"TIE1": lambda p: [51 + p], "TIE2": lambda p: [131 + 2 * p], "GEN1": lambda p: [50 + p]},
         ),
         "load_schedules": sheet(("contract", "start", "mwh"), {"C1": lambda p: [20 + p], "C2": lambda p: [16]}),
-        "loss_factors": sheet(("edc", "start", "factor"), {"EAST": lambda p: [Decimal("0.02")]}),
+        "loss_factors": sheet(("edc", "start", "factor"), {"EAST": lambda p: [Decimal("0.02")], "WEST": lambda p: [0]}),
     }
 
 
@@ -109,7 +109,7 @@ def _monthly(month: Month) -> Sheets:
         ],
         "days_accounted": [("day", "at", "revision"), *((str(day), _noon(day + 3 * ONE_DAY), 1) for day in month.days)],
     }
-    if month >= _SCHEDULE_9_FROM:
+    if month >= SCHEDULE_9_FROM:
         usage = ("invoices", "transmission_mwh", "ftr_mwh", "ftr_obligation_bid_hours", "ftr_option_bid_hours")
         sheets["psi_costs"] = [("month", "amount", "revision"), (str(month), Decimal("5000.00"), 1)]
         sheets["psi_usage"] = [

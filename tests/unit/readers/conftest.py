@@ -1,5 +1,10 @@
-import pytest
+import importlib
+import shlex
 
+import pytest
+from click.testing import CliRunner
+
+from models.errors import InputError
 from tests.unit.readers.reading import Read
 
 
@@ -22,7 +27,6 @@ def read(save):
 @pytest.fixture
 def refusal(read):
     """The message with which a file is refused."""
-    from models.errors import InputError
 
     def refused(content, name="file.csv", **options):
         with pytest.raises(InputError) as error:
@@ -31,3 +35,17 @@ def refusal(read):
         return str(error.value)
 
     return refused
+
+
+@pytest.fixture
+def trueup(tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and gives all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, fails=None):
+        name, *arguments = shlex.split(line)
+        result = CliRunner().invoke(importlib.import_module(f"trueup.commands.{name}").command, arguments)
+        assert (result.exception and type(result.exception)) == fails, (result.exception, result.output)
+        return result.output + str(result.exception or "")
+
+    return run

@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 
 from models import money
 from models.blocks import MISSING, Feed
-from models.market_calendar import start_of
+from models.market_calendar import start_of_interval
 from trueup.readers import ReadOptions, read_facts
 
 SUBMITTED = datetime(2025, 12, 9, 14, tzinfo=UTC)
 
 
 def hourly_rows(blocks):
-    """(type, id, UTC hour, numbers as text, revision, flags, submitted, line) for each hour."""
+    """(type, id, UTC start, numbers as text, revision, flags, submitted, line) for each hour or interval."""
     for block in blocks:
         for row in block.rows.to_pylist() if block.feed is not Feed.DOCUMENT else ():
             for n in range(len(row["values"]) // block.feed.width):
@@ -21,7 +21,8 @@ def hourly_rows(blocks):
                     None if v == MISSING else money.plain(money.from_scaled(v, block.feed.places)) for v in scaled
                 ]
                 if numbers[0] is not None:
-                    hour = f"{start_of(row['hour'] + n):%Y-%m-%dT%H}"
+                    start = start_of_interval((row["hour"] + n) * 12 // block.feed.per_hour)
+                    hour = f"{start:%Y-%m-%dT%H}" if block.feed.per_hour == 1 else f"{start:%Y-%m-%dT%H:%M}"
                     value = numbers[0] if len(numbers) == 1 else tuple(numbers)
                     rest = (row["revision"], row["flags"], row["submitted"], row["offset"])
                     yield block.feed.event_type, row["id"], hour, value, *rest

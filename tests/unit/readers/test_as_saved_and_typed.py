@@ -133,7 +133,10 @@ def test_rows_that_are_passed_over_are_counted_in_a_notice(read):
 
 def test_a_renamed_header_is_refused_with_the_flag_that_mends_it(read, refusal):
     renamed = CLEAN.replace("total_lmp_rt", "Total LMP")
-    assert "--column 'Total LMP=total_lmp_rt'" in refusal(renamed)
+    assert (
+        "(columns not in use: Total LMP). If a column is the real-time total LMP in $/MWh, give --column OLD="
+        in refusal(renamed)
+    )
     assert read(renamed, columns={"total lmp": "total_lmp_rt"}).values == LMPS
 
 
@@ -150,8 +153,13 @@ def test_a_renamed_header_is_refused_with_the_flag_that_mends_it(read, refusal):
         ("11/2/2025 4:00:00 AM", "11/2/2025", "line 4: datetime_beginning_ept: 11/2/2025 12:00:00 AM does not go with"),
         (
             "11/2/2025 4:00:00 AM",
+            "11/2/2025 4:07:00 AM",
+            "line 4: datetime_beginning_utc: 11/2/2025 4:07:00 AM is not on",
+        ),
+        (
+            "11/2/2025 4:00:00 AM",
             "11/2/2025 4:05:00 AM",
-            "line 4: datetime_beginning_utc: 11/2/2025 4:05:00 AM is not on",
+            "line 4: datetime_beginning_ept: 11/2/2025 12:00:00 AM does not go with",
         ),
         ("11/2/2025 4:00:00 AM", "########", "line 4: datetime_beginning_utc: '########' is not a date"),
         ("pnode_name", "Total LMP RT", "are both total_lmp_rt"),

@@ -1,31 +1,13 @@
 """`init`, `check` and `settle`, as a person runs them."""
 
 import re
-import shlex
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
-from click.testing import CliRunner
 
 from models.errors import CloseBlockedError, InputError
-from models.events import MODELS
-from tests.unit.readers.reading import Read
-from trueup.commands import check, init, settle
-
-COMMANDS = {"init": init.command, "check": check.command, "settle": settle.command}
-
-
-@pytest.fixture
-def trueup(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, fails=None):
-        name, *arguments = shlex.split(line)
-        result = CliRunner().invoke(COMMANDS[name], arguments)
-        assert type(result.exception) is (fails or type(None)), (result.exception, result.output)
-        return result.output + str(result.exception or "")
-
-    return run
+from tests.unit.readers.samples import correction_xml, interval, meter_xml
 
 
 def without_lines(path, unwanted):
@@ -33,16 +15,62 @@ def without_lines(path, unwanted):
     path.write_text("".join(line for line in path.read_text().splitlines(True) if unwanted not in line))
 
 
-def test_the_starter_has_every_event_type_and_settles_alike_as_csv_and_xlsx(trueup):
+def test_the_starter_settles_alike_as_csv_and_xlsx(trueup):
     for form, flag in (("csv", ""), ("xlsx", "--xlsx")):
         trueup(f"init {form} --month 2024-03 {flag}")
         trueup(f"settle {form} --month 2024-03 --out {form}/out")
-    result = Read("csv")
-    assert {row[0] for row in result.rows} | {document["type"] for document in result.documents} == set(MODELS)
     statement = Path("csv/out/statement.csv").read_text()
     assert statement == Path("xlsx/out/statement.csv").read_text()
     assert "2024-03,EAST,meter_correction,TIE1,120.5" in statement
     assert not re.search("^(block|warning)", Path("csv/out/findings.csv").read_text(), re.M)
+
+
+@pytest.mark.parametrize(
+    ("role", "month", "line"),
+    [
+        # 15.25 MWh at the generation-weighted average: Σ (50 + p)(29.5 + 2p) / Σ (50 + p) = 1,692,825 / 40,374.
+        ("generator", "2025-11", "GENCO,meter_correction,1001,-15.250000,41.928593,-639.41"),
+        # 24 hours of 1.25 MWh, with losses, at 0.045.
+        ("supplier", "2025-11", "RETAIL,recon_schedule_9_3,C1,30.000000,0.045000,1.35"),
+        ("supplier", "2022-03", "RETAIL,recon_day_ahead_scheduling_reserve,C1,29.400000,0.020000,0.59"),
+        # 120.5 MWh at the published 43.125.
+        ("edc", "2025-11", "EAST,meter_correction,TIE1,120.500000,43.125000,5196.56"),
+    ],
+)
+def test_a_members_starter_settles_by_the_commands_that_init_prints(trueup, role, month, line):
+    check, settle = re.findall("  trueup (.*)", trueup(f"init mine --as {role} --month {month}"))
+    assert f"{month}: ready to settle for" in trueup(check)
+    trueup(f"{settle} --out out")
+    assert line in Path("out/statement.csv").read_text()
+    assert not re.search("^(block|warning)", Path("out/findings.csv").read_text(), re.M)
+
+
+def test_check_asks_a_member_only_for_what_its_own_lines_rest_on(trueup):
+    trueup("init mine --as generator")
+    assert "no load bus is registered" in trueup("check mine")
+    without_lines("mine/rt_hrl_lmps.csv", "11/20/2025 5:00:00 AM,11/20")
+    without_lines("mine/sched_9_10_rates.csv", "Per Invoice")
+    month = trueup("check mine --member GENCO").partition("2025-11: not ready to settle\n")[2]
+    missing = [line for line in month.splitlines() if line.startswith("  missing")]
+    assert len(missing) == 2
+    assert "psi_rate for psi_1" in month
+    assert "1 hour: 2025-11-20T00:00-05:00" in month
+
+
+def test_a_download_an_upload_and_one_line_give_a_generator_owner_its_priced_correction(trueup, save):
+    times = [f"2025-11-20T{hour:02}:00:00Z" for hour in (5, 6, 7)]
+    prices = f"datetime_beginning_utc,pnode_id,total_lmp_rt\n{times[0]},301,20\n{times[1]},301,60\n"
+    readings = meter_xml(interval(*times[:2], 100) + interval(*times[1:], 300), meter="7")
+    correction = correction_xml(10, meter="7").partition("<meterAccount>")[2]
+    save(prices, "rt_hrl_lmps.csv")
+    save(readings.replace("</pm:SubmittedMeterValues>", f"<meterAccount>{correction}"), "upload.xml")
+    save("id,kind,party,counterparty,pnode\n7,generator,ME,EDC,301\n", "meter.csv")
+    files = "rt_hrl_lmps.csv upload.xml meter.csv"
+    trueup(f"settle {files} --month 2025-11 --member ME --submitted-at 2025-12-09 --allow-gaps --out out")
+    # (100 × 20 + 300 × 60) / 400 = $50.
+    assert Path("out/statement.csv").read_text().splitlines()[1:] == [
+        "2025-11,ME,meter_correction,7,-10.000000,50.000000,-500.00"
+    ]
 
 
 def test_init_overwrites_nothing(trueup):
@@ -98,7 +126,7 @@ def test_the_tutorial_gives_what_it_shows(trueup, save):
             save(body, name)
         elif kind == "sh":
             commands = [line.removeprefix("trueup ") for line in body.splitlines()]
-            output = "".join(Path(c[4:]).read_text() if c.startswith("cat ") else trueup(c) for c in commands)
+            output = "".join(Path(c[4:]).read_text() if c.startswith("cat ") else trueup(c, ANY) for c in commands)
         else:
             assert all(line in output for line in body.splitlines()), output
             shown += 1

@@ -1,16 +1,17 @@
 """PJM's own files, where they are at hand: each is read correctly, or refused with its cause."""
 
 import csv
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
 
 from models import money
 from models.errors import InputError
-from models.market_calendar import Month
+from models.market_calendar import Month, hour_text, hours_of
 from models.outputs import RuleSettings
-from settlement.close import settle_facts
+from settlement.arrays.territory_load import territory_loads
+from settlement.close import operating_day, registry_of, settle_facts
 from tests.support.outside_files import pjm_data
 from tests.unit.readers.reading import Read
 from trueup.readers import read_facts
@@ -66,7 +67,6 @@ def plainly_read(path):
     texts = {row["datetime_beginning_utc"] for row in rows}
     hours = {text: f"{datetime.strptime(text, pattern).replace(tzinfo=UTC):%Y-%m-%dT%H}" for text in texts}
     if "mw" in rows[0]:
-        rows = [row for row in rows if row["load_area"] != "RTO"] or rows
         return {(row["load_area"], hours[row["datetime_beginning_utc"]]): Decimal(row["mw"]) for row in rows}
     rows.sort(key=lambda row: int(row["version_nbr"]))
     return {(row["pnode_id"], hours[row["datetime_beginning_utc"]]): Decimal(row["total_lmp_rt"]) for row in rows}
@@ -99,7 +99,7 @@ def test_adding_the_node_list_to_the_two_downloads_changes_nothing():
         march,
         RuleSettings(),
     )
-    assert not settlement.findings
+    assert [finding.code for finding in settlement.findings] == ["estimated_prices"]
     assert [money.text(average.price, 4) for average in settlement.prices] == ["29.8833"]
 
 
@@ -115,3 +115,35 @@ def test_eastern_times_alone_give_the_same_year(tmp_path):
     eastern = tmp_path / "eastern.csv"
     eastern.write_text("".join(line.partition(",")[2] for line in path.read_text("utf-8-sig").splitlines(True)))
     assert Read(eastern).rows == Read(path).rows
+
+
+@pytest.mark.parametrize("with_meters", [False, True])
+def test_each_hour_of_a_real_load_submission_has_pjms_load_without_losses(save, with_meters):
+    path, day = pjm_data() / "power-meter" / "load_submission_bc_2020-09-16.csv", date(2020, 9, 16)
+    rows = {row[0]: row[2:] for row in csv.reader(path.read_text().splitlines())}
+    files = [path]
+    if with_meters:
+        # Scaled to the EDC's meters, the load is their sum and the EHV losses, whatever its bus says.
+        meters = {"T": "ACTUAL NET METER INTERCHANGE", "G": "TOTAL INTERNAL GENERATION"}
+        readings = [
+            f"{meter},{hour_text(hour)},{mwh}\n"
+            for meter, label in meters.items()
+            for hour, mwh in zip(hours_of(day), rows[label], strict=True)
+        ]
+        files.append(save("meter,start,mwh\n" + "".join(readings), "readings.csv"))
+        files.append(save("id,kind,party,counterparty,pnode\nT,external_tie,BC,,\nG,generator,BC,BC,9\n", "meters.csv"))
+    result = Read(*files)
+    [load] = territory_loads(operating_day(result.store, registry_of(result.store), day))
+    assert not result.notices
+    assert load.is_scaled.tolist() == [with_meters] * 24
+    for ours, pjms in zip(load.edc_load, rows["LOAD WITHOUT LOSSES"], strict=True):
+        assert abs(ours - Decimal(pjms)) <= Decimal("0.001")
+    assert money.text(sum(load.edc_load), 3) == "67999.221"
+
+
+def test_a_real_download_of_all_areas_adds_up_to_the_region(save):
+    path, month = pjm_data() / "hrl_load_metered_areas_2022-12.csv", Month(2022, 12)
+    without_total = save("".join(line for line in path.read_text().splitlines(True) if ",RTO," not in line))
+    for file in (path, without_total):
+        findings = settle_facts(read_facts([file], days=month.days), month, RuleSettings(allow_gaps=True)).findings
+        assert "partial_load" not in {finding.code for finding in findings}

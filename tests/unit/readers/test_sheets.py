@@ -7,8 +7,11 @@ import pytest
 from models.csv_text import csv_bytes
 from models.events import MODELS
 from tests.unit.readers.samples import as_csv
+from trueup.readers.files.reading import Piece
+from trueup.readers.records import records_of
 
 START, AT = "2025-11-02T01:00:00-05:00", "2025-12-09T14:00:00Z"
+INTERVAL = "2025-11-02T01:55:00-05:00"
 EVENTS = {
     "participant": {"id": "P", "name": "Power, Inc.", "fiscal_year_start": 7, "from": "2025-06-01"},
     "edc": {"id": "P", "zone": "Z", "mid_atlantic": True, "fully_metered": False, "concurring_lses": ["A", "B"]},
@@ -26,6 +29,13 @@ EVENTS = {
     "billing_rate": {"service": "regulation", "area": "RTO", "start": START, "rate": "0.21"},
     "psi_cost": {"month": "2025-11", "amount": "5000.25"},
     "psi_usage": {"participant": "P", "month": "2025-11", "invoices": "5"},
+    "reconciliation_item": {"id": "black_start", "area": "zone", "sign": -1, "with_losses": True, "bli": "1380"},
+    "lmp_5min": {"pnode": "1", "start": INTERVAL, "total": "300", "congestion": "-1.5"},
+    "meter_reading_5min": {"meter": "G", "start": INTERVAL, "mw": "120.5", "submitted_at": AT, "agreed": False},
+    "check_reading": {"meter": "G", "start": START, "mwh": "-5.5", "source": "state estimator"},
+    "ehv_losses": {"edc": "P", "start": START, "mwh": "12.623"},
+    "market_figure": {"month": "2025-11", "name": "psi_rate", "id": "psi_2d", "value": "0.000724123456"},
+    "adjusted_rate": {"pnode": "9", "start": START, "congestion": "0.064979480164", "loss": "-0.5"},
 }
 
 
@@ -48,6 +58,52 @@ def test_one_sheet_with_a_type_column_holds_every_type(read):
     names = list({name: None for fields in EVENTS.values() for name in fields})
     rows = [[kind, *(cell(fields.get(name, "")) for name in names)] for kind, fields in EVENTS.items()]
     assert read(as_csv([["type", *names], *rows])).facts == read(as_jsonl(*EVENTS)).facts
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"type": "pnode", "id": "9", "kind": "aggregate", "nodes": {"1": "0.25", "2": "0.75"}},
+        {"type": "contract", "id": "C", "edc": "P", "lse": "A", "pricing_point": "9"},
+        {"type": "load_schedule", "contract": "C", "start": START, "mwh": "5", "submitted_at": AT, "agreed": False},
+        {"type": "billing_rate", "service": "regulation", "area": "RTO", "month": "2025-11", "rate": "0.2"},
+        {"type": "billing_rate", "service": "schedule_1a", "area": "BC", "start": START, "rate": "0.2"},
+        {"type": "market_figure", "month": "2025-11", "name": "load_weighted_lmp", "value": "44.457187"},
+        {"type": "reconciliation_item", "id": "black_start", "area": "reserve_zone"},
+    ],
+)
+def test_a_sheet_gives_the_fields_of_rules_version_2_and_they_are_published_as_they_are(read, fields):
+    columns = {name: cell(value) for name, value in fields.items() if name != "type"}
+    result = read(as_csv([columns, columns.values()]))
+    assert result.facts == read(json.dumps(fields)).facts
+    published = b"\n".join(record.value for record in records_of([Piece(result.blocks)]))
+    assert read(published).facts == result.facts
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"contract,start,mwh,agreed\nC,{START},5,maybe\n",
+        json.dumps({"type": "load_schedule", "contract": "C", "start": START, "mwh": 5, "agreed": "maybe"}),
+    ],
+)
+def test_a_bad_field_that_rules_version_1_ignores_refuses_a_file_only_under_later_rules(read, refusal, content):
+    assert "agreed" in refusal(content)
+    assert list(read(content, rules=1).values.values()) == ["5"]
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "kind"),
+    [
+        ("check_readings.csv", "note", "check_reading"),
+        ("tie.csv", "source", "check_reading"),
+        ("meter_readings.csv", "source", "meter_reading"),
+        ("tie.csv", "type", "meter_reading"),
+        ("tie.csv", "edc", "meter_reading"),
+    ],
+)
+def test_readings_are_checks_only_if_the_files_name_or_a_source_says_so(read, name, more, kind):
+    assert [row[0] for row in read(f"meter,start,mwh,{more}\nT,{START},5,actual\n", name).rows] == [kind]
 
 
 def test_a_json_array_gives_the_same_as_its_lines(read):
@@ -111,7 +167,10 @@ def test_a_column_that_is_not_read_is_named(read):
         ("meter,month,mwh\n,,7\n", "line 2: meter_correction: meter: missing"),
         ("meter,start,mw\nT,2025-11-03T05:00Z,1\n", "--column mw=mwh"),
         ("meter,start_ept,mwh\n" + "".join(f"T,11/20/2025,{n}\n" for n in range(24)), "lost their hours"),
-        ("meter,date," + ",".join(f"HE{n}" for n in range(1, 25)), "a column for each hour"),
+        ("meter,start,mwh\nT,2025-11-03T05:05Z,1\n", "Five-minute readings are a meter_reading_5min"),
+        ("pnode,start,congestion,loss\n1,2025-11-03T05:00Z,1,\n", "line 2: loss: is empty"),
+        ("pnode,start,price,congestion,loss\n1,2025-11-03T05:00Z,30,1,1\n", "a sheet of lmp, but has no column total"),
+        ("type,meter,start,mwh\ncheck_readings,T,2025-11-03T05:00Z,1\n", "'check_readings' is unknown"),
         ("meter,month,mwh\nT,11/15/2025,5\n", "a day inside a month"),
         ("pnode,start,total,mwh\n1,2025-11-03T05:00Z,1,1\n", "may be a sheet of lmp or a sheet of bus_energy"),
         ("type,id\nparticipant,A\nmember,B\n", "line 3: type: 'member' is unknown"),

@@ -6,7 +6,7 @@ import pytest
 
 from models.errors import InputError
 from tests.unit.readers.reading import SUBMITTED, Read
-from tests.unit.readers.samples import correction_xml, interval, meter_xml
+from tests.unit.readers.samples import as_csv, as_xlsx, correction_xml, interval, meter_xml
 
 HOUR = ("2025-11-02T05:00:00", "2025-11-02T06:00:00")
 
@@ -48,7 +48,7 @@ def test_two_uploads_of_one_correction_are_both_named(save):
     [
         ('<!DOCTYPE a [<!ENTITY b "5">]>' + correction_xml("&b;").partition("\n")[2], "entities"),
         ('<!DOCTYPE a SYSTEM "other.dtd"><SubmittedMeterValues/>', "external references"),
-        (meter_xml(interval(HOUR[0], "2025-11-02T05:05:00", 1)), "line 4: 2025-11-02T05:00:00 to 2025-11-02T05:05:00"),
+        (meter_xml(interval(HOUR[0], "2025-11-02T05:15:00", 1)), "line 4: 2025-11-02T05:00:00 to 2025-11-02T05:15:00"),
         (meter_xml(interval(*HOUR, 1) + interval(*HOUR, 2)), "line 5: 2025-11-02T05:00:00 already has another value"),
         (meter_xml(interval(*HOUR, "")), "line 4: mw: missing"),
         (meter_xml(f"<forecast>{interval(*HOUR, 1)}</forecast>"), "inside <forecast>"),
@@ -98,3 +98,18 @@ def test_a_schedule_repeats_over_its_days_but_for_springs_missing_hour(read, dat
 )
 def test_a_bad_inschedule_line_is_refused_with_its_cause(refusal, lines, cause):
     assert cause in refusal(f"*ENGREC*\n77\n{lines}\n")
+
+
+def test_an_upload_with_a_column_for_each_contract_gives_what_the_text_upload_does(read):
+    rows = [["*HE*", "*ENGREC*", "*INTSCH*"], ["CONTRACTID", 7, 8], ["STARTDATE", "11/02/2025", "11/02/2025"]]
+    rows += [["ENDDATE", "11/02/2025", "11/03/2025"], [2, "0012.000", 5], [3, "", 6], [25, "-0002.500", 7]]
+    text = (
+        "*ENGREC*\n7\n11/02/2025\n01-02 12\n24-25 -2.5\n*INTSCH*\n8\n11/02/2025 11/03/2025\n01-02 5\n02-03 6\n24-25 7\n"
+    )
+    assert len(read(text).rows) == 7
+    assert read(as_csv(rows)).facts == read(as_xlsx(upload=rows)).facts == read(text).facts
+
+
+def test_a_de_ration_factor_marked_as_repeated_in_an_ordinary_hour_is_refused(refusal):
+    download = "DAY,HOUR_ENDING,DST,EDC,LOSS_DERATION_FACTOR\n07/15/25,2,1,EAST,0.02\n"
+    assert "line 2: DST: marks a repeated hour" in refusal(download)

@@ -47,8 +47,8 @@ def read_count(text: str, default: int) -> int:
 
 def read_text(text: str) -> str:
     """Undoes the two ways in which a CSV keeps a spreadsheet from interpreting a cell."""
-    kept = _AS_TEXT.fullmatch(text)
-    return unicodedata.normalize("NFC", kept[1] if kept else unmarked(text))
+    formula = _AS_TEXT.fullmatch(text)
+    return unicodedata.normalize("NFC", formula[1] if formula else unmarked(text))
 
 
 def read_name(text: str) -> str:
@@ -71,8 +71,8 @@ def id_column(cells: Cells, name: str, *, numbered: bool = False) -> pa.Array:
     if len(cells) and pc.all(pc.ascii_is_decimal(column)).as_py():  # noqa: SIM102
         if pc.max(pc.binary_length(column)).as_py() <= limits.ID_LENGTH:
             return column
-    names, places = cells.distinct(name, read_pnode_id if numbered else read_name)
-    return pa.array(names, pa.string()).take(places)
+    names, indexes = cells.distinct(name, read_pnode_id if numbered else read_name)
+    return pa.array(names, pa.string()).take(indexes)
 
 
 def read_moment(text: str, order: str, reading: Reading) -> datetime:

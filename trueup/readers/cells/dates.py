@@ -7,10 +7,7 @@ from typing import NamedTuple
 
 from models.market_calendar import EASTERN, Month
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
+_MONTHS = "january february march april may june july august september october november december"
 _YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 # Which of the two numbers is the month depends on the file.
@@ -82,9 +79,9 @@ def split_date(text: str, order: str) -> tuple[date, str]:
             try:
                 day = date(_year(parts["year"]), _month_number(parts["month"]), int(parts["day"]))
             except ValueError:
-                hint = f" in the order {order}, which the file's other dates have" * bool(
-                    order and form is EITHER_ORDER
-                )
+                hint = ""
+                if order and form is EITHER_ORDER:
+                    hint = f" in the order {order}, which the file's other dates have"
                 raise ValueError(f"{text[:40]!r} is not a real date{hint}") from None
             return day, tidy[match.end() :].lstrip("t ,:_")
     raise ValueError(f"{text[:40]!r} is not a date such as 2025-11-02 or 11/2/2025" if text else "is empty")
@@ -147,13 +144,15 @@ def _zone(text: str) -> tzinfo:
 
 def _year(digits: str) -> int:
     """PJM's market opened in 1997."""
-    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= 97 else 2000)
+    if len(digits) == 4:
+        return int(digits)
+    return int(digits) + (1900 if int(digits) >= 97 else 2000)
 
 
 def _month_number(text: str) -> int:
     if text.isdigit():
         return int(text)
-    for number, name in enumerate(_MONTHS, 1):
+    for number, name in enumerate(_MONTHS.split(), 1):
         if name.startswith(text):
             return number
     raise ValueError(f"{text!r} is not the name of a month")

@@ -60,7 +60,7 @@ def scaled_column(cells: Cells, name: str, mark: str, places: int, below: int, *
     def exactly(text: str) -> int:
         if not text or (optional and text.lower() in NO_VALUE):
             return MISSING
-        return money.to_scaled(read_number(text, mark, places, below, percent=name == "factor"), places)
+        return money.to_scaled(read_number(text, mark, places, below, percent=name.endswith("factor")), places)
 
     if odd.any():
         scaled[odd] = cells.where(odd).integers(name, exactly)

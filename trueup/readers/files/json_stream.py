@@ -51,8 +51,10 @@ class JsonStream:
                 yield from self._array()
                 continue
             value = self._value()
-            if name == "links" and (feed := _FEED.search(str(value))) and (cause := refused_feed(feed[1].lower())):
-                raise self._reading.error(None, cause)
+            if name == "links" and (feed := _FEED.search(str(value))):
+                self._reading.feed = feed[1].lower()
+                if cause := refused_feed(self._reading.feed):
+                    raise self._reading.error(None, cause)
             if name == "totalrows" and isinstance(value, int):
                 self._promised = value
 

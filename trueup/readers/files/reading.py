@@ -1,18 +1,23 @@
 """One file, archive member or worksheet while it is read: its name, its revisions and what is said about it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import islice
+from pathlib import PurePath
 from threading import Lock
 from typing import NamedTuple
 
+from models import limits
 from models.blocks import Block
 from models.errors import InputError
 from models.events import Event
 from models.market_calendar import microseconds
 from models.packing import pack_events
 from trueup.readers.options import ReadOptions
+
+_FEED_NAME = re.compile("rt_(unverified_)?(hrl|fivemin(_hrl|_mnt)?|da_monthly)_lmps")
 
 
 class UnknownFormatError(InputError):
@@ -44,6 +49,8 @@ class Reading:
         self.kind, self.unit = "", "line"
         # Its values carry no version of their own.
         self.unversioned = False
+        # The Data Miner feed that the file's name, or the link in an API reply, says that it is.
+        self.feed = feed[0] if (feed := _FEED_NAME.search(PurePath(name).name.lower())) else ""
         self.passed_over = False
         self._said: set[str] = set()
         self._tallies: dict[str, tuple[int, int]] = {}
@@ -87,6 +94,10 @@ class Reading:
             return microseconds(self._occasion.now) + self.source
         return 1 + self.source * self.options.prefer_later
 
+    def final_revision(self) -> int:
+        """For the values that PJM settles on. They win over any version of any other source."""
+        return limits.FINAL_REVISION + self.download_revision()
+
     def upload_revision(self) -> int:
         """A later submission wins, whenever it is read."""
         self.unversioned = True
@@ -95,6 +106,6 @@ class Reading:
 
     def pieces_of(self, events: Iterable[tuple[int, Event]]) -> Iterator[Piece]:
         """Events, each after its line."""
-        placed = ((event, self.source, line) for line, event in events)
-        while blocks := pack_events(islice(placed, 5000)):
+        located = ((event, self.source, line) for line, event in events)
+        while blocks := pack_events(islice(located, 5000)):
             yield Piece(blocks)

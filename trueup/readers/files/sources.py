@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -19,10 +20,7 @@ from trueup.readers.files import limits
 
 # What gzip and zipfile raise on damaged input.
 DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, ValueError, OverflowError)
-_DATA_SUFFIXES = {
-    *(".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xml", ".parquet", ".gz", ".zip"),
-    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".bz2", ".xz", ".zst", ".7z", ".tar", ".tgz"),
-}
+_DATA_SUFFIX = re.compile(r"\.(csv|tsv|jsonl?|ndjson|xml|parquet|xls[xmb]?|ods|t?gz|zip|bz2|xz|zst|7z|tar)")
 _PROSE_SUFFIXES = {".md", ".rst", ".pdf", ".docx", ".pptx", ".html", ".toml", ".png", ".jpg", ".py", ".ipynb"}
 
 
@@ -53,7 +51,7 @@ class Source:
 
     @property
     def may_be_passed_over(self) -> bool:
-        return self.found and PurePath(self.name).suffix.lower() not in _DATA_SUFFIXES
+        return self.found and not _DATA_SUFFIX.fullmatch(PurePath(self.name).suffix.lower())
 
     @property
     def most_bytes(self) -> int:

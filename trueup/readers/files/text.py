@@ -96,8 +96,8 @@ class Text:
 
 
 def _not_in(encoding: str, line: int | None = None) -> str:
-    place = f"line {line} is " if line else ""
-    return f"{place}not {encoding.upper()}: save the file as UTF-8, or name its encoding with --encoding"
+    where = f"line {line} is " if line else ""
+    return f"{where}not {encoding.upper()}: save the file as UTF-8, or name its encoding with --encoding"
 
 
 def _may_be_western(chunk: bytes) -> bool:

@@ -7,8 +7,8 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from models.decoding import decode_lines
-from models.events import MODELS, BadRecordError, Event, event_from, parse_object
+from models.decoding import STILL_READ_BY_VERSION_1, decode_lines
+from models.events import MODELS, BadNewFieldError, BadRecordError, Event, event_from, parse_object
 from trueup.readers.files.in_parallel import in_parallel
 from trueup.readers.files.json_stream import REPLY, JsonStream
 from trueup.readers.files.reading import Piece, Reading
@@ -18,7 +18,7 @@ from trueup.readers.tables.headers import Header
 from trueup.readers.tables.table import Batch, Row, Table, batches_of
 
 # A field that only the rows of a download have.
-_ROW_FIELDS = re.compile(r"datetime_beginning_...|pnode_id|interval.start", re.I)
+_ROW_FIELDS = re.compile(r"datetime_beginning_...|(agg_)?pnode_id|interval.start|schedule_name", re.I)
 
 
 def read_json(text: Text, reading: Reading) -> Iterator[Piece]:
@@ -39,8 +39,8 @@ def read_json(text: Text, reading: Reading) -> Iterator[Piece]:
     names = list({name: None for fields in sample for name in fields})
     header = Header(reading, None, [_text(name) for name in names])
 
-    def batches(places: list[int]) -> Iterator[Batch]:
-        return batches_of(_rows(text, reading, names), places)
+    def batches(positions: list[int]) -> Iterator[Batch]:
+        return batches_of(_rows(text, reading, names), positions)
 
     return read_table(Table(reading, header, batches))
 
@@ -55,9 +55,9 @@ def _read_lines(text: Text, reading: Reading) -> Iterator[Piece]:
     def decode(chunk: tuple[int, int, bytes]) -> Piece:
         line, _, lines = chunk
         decoded, _ = decode_lines(lines, reading.source, line)
-        if decoded.rejects:
-            place, reason = min(decoded.rejects)
-            raise reading.error(line + place, reason)
+        for index, reason in sorted(decoded.rejects):
+            if reading.options.rules != 1 or not reason.endswith(STILL_READ_BY_VERSION_1):
+                raise reading.error(line + index, reason)
         return Piece(decoded.blocks, lines, line)
 
     return in_parallel(decode, text.chunks(windows_too=False))
@@ -68,7 +68,9 @@ def _events(text: Text, reading: Reading) -> Iterator[tuple[int, Event]]:
         try:
             yield number, event_from(fields)
         except BadRecordError as error:
-            raise reading.error(number, error) from None
+            if reading.options.rules != 1 or not isinstance(error, BadNewFieldError):
+                raise reading.error(number, error) from None
+            yield number, error.event
 
 
 def _rows(text: Text, reading: Reading, names: list[str]) -> Iterator[Row]:
@@ -86,4 +88,6 @@ def _text(value: object) -> str:
     if isinstance(value, Decimal) and value.as_tuple().exponent == -3:
         # 1.234 must not look like thousands.
         return f"{value}0"
-    return "" if value is None else ascii(value) if isinstance(value, list | dict) else str(value)
+    if isinstance(value, list | dict):
+        return ascii(value)
+    return "" if value is None else str(value)

@@ -1,27 +1,33 @@
 """What a table is, told from its columns."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import PurePath
+from typing import get_args
 
+from models.errors import InputError
+from models.events import MODELS
+from models.registry_events import RateArea
 from trueup.readers.cells.clock import DATE_COLUMNS, names_its_hours
 from trueup.readers.files.reading import Piece, UnknownFormatError
-from trueup.readers.formats.lmp_tables import (
-    DATA_MINER_PRICES,
-    GRIDSTATUS_PRICES,
-    read_data_miner_lmps,
-    read_gridstatus_lmps,
-)
-from trueup.readers.formats.metered_load import read_metered_load
-from trueup.readers.formats.other_feeds import refused_table
-from trueup.readers.formats.pnode_list import read_pnode_list
-from trueup.readers.formats.sheet_fields import USAGE
+from trueup.readers.formats import advice, prices
+from trueup.readers.formats.data_miner import aggregates, metered_load, pnode_list, schedule_9_rates
+from trueup.readers.formats.inschedule import read_deration_factors
+from trueup.readers.formats.other_feeds import other_feed, refused_table
+from trueup.readers.formats.sheet_fields import USAGE, keyword
 from trueup.readers.formats.sheets import read_sheet
-from trueup.readers.tables.headers import Header, event_fields
+from trueup.readers.formats.wide_tables import as_long_table
+from trueup.readers.tables.headers import Header, event_fields, likeness
 from trueup.readers.tables.table import Table
 
 # Stands for any of the columns that name an hour.
 _HOUR = "hour"
+# A column that says whose values a table holds is some evidence of its format. One such as `mw` or `area` is none.
+_SUBJECTS = {"meter", "contract", "pnode", "pnode_id", "load_area", "edc", "service", "participant"}
+# A cell of a `type` column that is this like an event's type was meant for one.
+_NEARLY_A_TYPE = 0.8
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,17 @@ class _Layout:
         names = {name for entry in self.required for name in entry.split("|")} | set(self.optional)
         return names | set(DATE_COLUMNS) if _HOUR in names else names
 
+    @property
+    def is_registry(self) -> bool:
+        return "id" in self.required
+
     def lacks(self, header: Header) -> list[str]:
         present = header.known | ({_HOUR} if names_its_hours(header) else set())
         return [entry for entry in self.required if not present.intersection(entry.split("|"))]
+
+    def fit(self, header: Header) -> tuple[int, int]:
+        """The best layout explains the most columns. Among equals, it lacks the fewest."""
+        return len(header.known & self.columns), -len(self.lacks(header))
 
 
 def _sheet(event_type: str, *required: str) -> _Layout:
@@ -49,30 +63,49 @@ def _sheet(event_type: str, *required: str) -> _Layout:
 
 _DOWNLOADS = (
     _Layout(
-        "Data Miner rt_hrl_lmps",
-        ("pnode_id", "total_lmp_rt", _HOUR),
-        (*DATA_MINER_PRICES, "pnode_name", "voltage", "equipment", "type", "zone", "row_is_current", "version_nbr"),
-        read_data_miner_lmps,
+        "Data Miner's real-time LMPs",
+        ("|".join(prices.NODE_COLUMNS), "total_lmp_rt", _HOUR),
+        (*prices.DATA_MINER_PRICES, "voltage", "equipment", "type", "row_is_current", "version_nbr"),
+        prices.read_data_miner_lmps,
     ),
     _Layout(
         "Data Miner hrl_load_metered",
         ("load_area", "mw", _HOUR),
         ("nerc_region", "mkt_region", "zone", "is_verified"),
-        read_metered_load,
+        metered_load.read_metered_load,
     ),
     _Layout(
         "Data Miner pnode",
         ("pnode_id", "pnode_subtype"),
         ("pnode_name", "pnode_type", "zone", "voltage_level", "effective_date", "termination_date", "edc"),
-        read_pnode_list,
+        pnode_list.read_pnode_list,
+    ),
+    _Layout(
+        "Data Miner agg_definitions",
+        ("agg_pnode_id", "bus_pnode_id", "bus_pnode_factor"),
+        (*aggregates.COLUMNS, "bus_pnode_name"),
+        aggregates.read_aggregates,
+    ),
+    _Layout(
+        "Data Miner sched_9_10_rates",
+        ("schedule_month", "schedule_name", "schedule_rate"),
+        schedule_9_rates.COLUMNS,
+        schedule_9_rates.read_schedule_9_rates,
     ),
     _Layout(
         "gridstatus LMPs",
-        ("location_id|location", "lmp", "market", _HOUR),
-        (*GRIDSTATUS_PRICES, "time", "location_name", "location_short_name", "location_type"),
-        read_gridstatus_lmps,
+        ("location_id|location|location_name", "lmp", f"{_HOUR}|time"),
+        (*prices.GRIDSTATUS_PRICES, "market", "location_short_name", "location_type", "voltage", "equipment", "zone"),
+        prices.read_gridstatus_lmps,
+    ),
+    _Layout(
+        "InSchedule loss de-ration factors",
+        ("edc", "loss_deration_factor", _HOUR),
+        ("dst",),
+        read_deration_factors,
     ),
 )
+_METER_READING = _sheet("meter_reading", "meter", "mwh", _HOUR)
 _SHEETS = (
     _sheet("participant", "id"),
     _sheet("edc", "id", "zone"),
@@ -80,56 +113,148 @@ _SHEETS = (
     _sheet("meter", "id", "kind", "party|kv500"),
     _sheet("contract", "id", "edc", "lse"),
     _sheet("lmp", "pnode", "total", _HOUR),
-    _sheet("meter_reading", "meter", "mwh", _HOUR),
+    _METER_READING,
     _sheet("bus_energy", "pnode", "mwh", _HOUR),
     _sheet("load_schedule", "contract", "mwh", _HOUR),
     _sheet("loss_factor", "edc", "factor", _HOUR),
     _sheet("load_reconciliation", "contract", "kwh", _HOUR),
-    _sheet("billing_rate", "service", "area", "rate", f"{_HOUR}|day"),
+    _sheet("billing_rate", "service", "area", "rate", f"{_HOUR}|day|month"),
     _sheet("day_accounted", "day", "at"),
     _sheet("meter_correction", "meter", "month", "mwh"),
     _sheet("psi_cost", "month", "amount"),
     _sheet("psi_usage", "participant", "month", "|".join(USAGE)),
 )
+# These have few columns of their own, which any other sheet may have too, so they are tried after the others.
+_ADJUSTED_RATE = _sheet("adjusted_rate", "pnode", "congestion", "loss", _HOUR)
+_EHV_LOSSES = _sheet("ehv_losses", "edc", "mwh", _HOUR)
+_FIVE_MINUTE_READING = _sheet("meter_reading_5min", "meter", "mw", _HOUR)
+_MARKET_FIGURE = _sheet("market_figure", "month", "name", "value")
+_RECONCILIATION_ITEM = _sheet("reconciliation_item", "id")
+_CHECK_READING = _sheet("check_reading", "meter", "mwh", _HOUR)
 
 
 def read_table(table: Table) -> Iterator[Piece]:
     header = table.header
     if cause := refused_table(header):
         raise table.reading.error(None, cause)
-    layout = _best(header, _SHEETS + _DOWNLOADS)
-    whole = [download for download in _DOWNLOADS if not download.lacks(header)]
-    if whole:
-        layout = _best(header, tuple(whole))
-    elif "type" in header and len(header.known) > 1 and layout not in _DOWNLOADS:
+    if downloads := _complete(_DOWNLOADS, header):
+        return _read_as(_best(downloads, header), table)
+    if _names_event_types(table):
         table.reading.kind = "a sheet of events"
         return read_sheet(table)
-    _check(layout, header)
+    if layout := _sheet_of_values(table):
+        return _read_as(layout, table)
+    if cause := other_feed(header):
+        raise table.reading.error(None, cause)
+    if long_table := as_long_table(table):
+        return read_table(long_table)
+    if _lists_reconciliation_items(table):
+        return _read_as(_RECONCILIATION_ITEM, table)
+    layout = _best(_SHEETS + _DOWNLOADS, header)
+    is_enough = len(header.known & layout.columns) > 1 or not header.others(layout.columns)
+    if layout.lacks(header) or not is_enough:
+        raise _refusal(header)
+    return _read_as(layout, table)
+
+
+def _read_as(layout: _Layout, table: Table) -> Iterator[Piece]:
     table.reading.kind = layout.what
     return layout.read(table)
 
 
-def _best(header: Header, layouts: tuple[_Layout, ...]) -> _Layout:
-    """The layout that explains the most columns. Among equals, the one that lacks the fewest."""
-    return max(layouts, key=lambda layout: (len(header.known & layout.columns), -len(layout.lacks(header))))
+def _complete(layouts: Sequence[_Layout], header: Header) -> list[_Layout]:
+    return [layout for layout in layouts if not layout.lacks(header)]
 
 
-def _check(layout: _Layout, header: Header) -> None:
-    lacking, others = layout.lacks(header), header.others(layout.columns)
-    if len(header.known & layout.columns) < 2 and (others or lacking):
+def _best(layouts: Sequence[_Layout], header: Header) -> _Layout:
+    return max(layouts, key=lambda layout: layout.fit(header))
+
+
+def _names_event_types(table: Table) -> bool:
+    """A `type` column may also hold something of the user's own, or the type of a node."""
+    header = table.header
+    if "type" not in header or len(header.known) < 2:
+        return False
+    written = [keyword(text) for text in sorted(table.first_values("type"))[:100]]
+    if any(likeness(text, event_type) >= _NEARLY_A_TYPE for text in written for event_type in MODELS):
+        return True
+    return not _complete(_SHEETS, header) and _best(_SHEETS + _DOWNLOADS, header) not in _DOWNLOADS
+
+
+def _sheet_of_values(table: Table) -> _Layout | None:
+    """The sheet, other than the registry's, of which the table has all the columns."""
+    header = table.header
+    complete = [layout for layout in _complete(_SHEETS, header) if not layout.is_registry]
+    if len(complete) > 1:
+        one, other = sorted(complete, key=lambda layout: -len(header.known & layout.columns))[:2]
+        raise header.error(f"may be {one.what} or {other.what}: add a type column, or --column OLD=ignore")
+    if complete == [_METER_READING] and _holds_check_readings(table):
+        return _CHECK_READING
+    if complete:
+        return complete[0]
+    # Prices whose total has another name have the columns of adjusted rates, and one more.
+    if not _ADJUSTED_RATE.lacks(header) and not header.others({*_ADJUSTED_RATE.columns, "name", "pnode_name"}):
+        return _ADJUSTED_RATE
+    if not _EHV_LOSSES.lacks(header) and not re.search("ehv|500", _file_name(table)):
+        table.reading.notice("an EDC's MWh are read as its share of 500 kV losses (ehv_losses), and not as its load")
+    return next(iter(_complete((_EHV_LOSSES, _FIVE_MINUTE_READING, _MARKET_FIGURE), header)), None)
+
+
+def _file_name(table: Table) -> str:
+    """With its worksheet's, if it has several."""
+    return PurePath(table.reading.name).name.lower()
+
+
+def _holds_check_readings(table: Table) -> bool:
+    """They have the columns of a meter's own readings. Where there is a doubt, they stay out of the bill."""
+    name = _file_name(table)
+    if re.search(r"check.?(reading|meter)|(^|\[)checks?[].]", name):
+        return True
+    if "source" not in table.header or re.search("meter.?reading", name):
+        return False
+    table.reading.notice(
+        "has a source column, so it is read as check readings, which are never billed. "
+        "For a meter's own readings, give --column source=ignore"
+    )
+    return True
+
+
+def _lists_reconciliation_items(table: Table) -> bool:
+    header = table.header
+    if "id" not in header or _best((*_SHEETS, _RECONCILIATION_ITEM), header) is not _RECONCILIATION_ITEM:
+        return False
+    if not header.known.isdisjoint({"sign", "with_losses", "bli"}):
+        return True
+    # A list of participants may have a column `area` of its own.
+    return "area" in header and any(keyword(text) in get_args(RateArea) for text in table.first_values("area"))
+
+
+def _evidence(layout: _Layout, header: Header) -> int:
+    """How many of the table's columns speak for a layout that it does not have all of. 0 if they are too few."""
+    shared = (header.known & layout.columns) - {*DATE_COLUMNS, "time", "type", "zone"}
+    lacking = layout.lacks(header)
+    if len(lacking) == 1 and (len(shared) > 1 or (shared and shared <= _SUBJECTS and names_its_hours(header))):
+        return len(shared)
+    return len(shared) if len(shared) > len(lacking) > 1 else 0
+
+
+def _refusal(header: Header) -> InputError:
+    """Names the formats that the table nearly is, if the evidence is good."""
+    layouts = _SHEETS + _DOWNLOADS
+    ranks = [(_evidence(layout, header), *layout.fit(header)) for layout in layouts]
+    if max(ranks)[0] == 0:
         columns = ", ".join(text[:40] for text in header.written[:12] if text)
-        raise UnknownFormatError(
+        return UnknownFormatError(
             f"{header.reading.name}: its columns ({columns}) are not those of a format that is read. "
             "--column OLD=NEW renames one, and `trueup init` writes sheets with the right ones"
         )
-    if lacking:
-        name = lacking[0].split("|")[0]
-        if name != _HOUR:
-            raise header.missing(layout.what, name, layout.columns)
-        name = "hour_ending" if "day" in header else "start" if layout in _SHEETS else "datetime_beginning_utc"
-        note = ", nor another that names the hour (start_utc, start_ept, or date with hour_ending or hour_beginning)"
-        raise header.missing(layout.what, name, layout.columns - {"time"}, note)
-    if layout in _SHEETS and "id" not in layout.required:
-        for other in _SHEETS:
-            if other is not layout and "id" not in other.required and not other.lacks(header):
-                raise header.error(f"may be {layout.what} or {other.what}: add a type column, or --column OLD=ignore")
+    nearest = [layout for layout, rank in zip(layouts, ranks, strict=True) if rank == max(ranks)]
+    lacking = {layout.what: layout.lacks(header)[0].split("|")[0] for layout in nearest}
+    used = {name for layout in nearest for name in layout.columns}
+    if timeless := [what for what, name in lacking.items() if name == _HOUR]:
+        # A meter's MWh with no time may be a correction that lacks its month.
+        others = [f"{what}, which needs {name}" for what, name in lacking.items() if name != _HOUR]
+        return advice.missing_time(header, timeless[0] + "".join(f" (or {other})" for other in others), used)
+    if len(set(lacking.values())) > 1:
+        return advice.missing_one_of(header, lacking, used)
+    return advice.missing_column(header, nearest[0].what, lacking[nearest[0].what], used)

@@ -2,7 +2,7 @@
 
 import re
 
-from models import limits
+from models import limits, units
 from models.events import parse_object
 from models.monthly_events import PsiUsage
 from trueup.readers.cells.cell_values import read_count, read_flag, read_moment, read_name, read_text
@@ -13,24 +13,34 @@ from trueup.readers.tables.spelling import Spelling
 
 USAGE = tuple(name for name in PsiUsage.model_fields if name not in ("type", "participant", "month", "revision"))[1:]
 _PLACES = {
-    **dict.fromkeys(("mwh", "kwh", "total", "energy", "congestion", "loss", *USAGE), 6),
-    **dict.fromkeys(("factor", "rate"), 12),
-    "amount": 2,
+    "mwh": units.MWH_PLACES,
+    "mw": units.MW_PLACES,
+    "kwh": units.KWH_PLACES,
+    **dict.fromkeys(("total", "energy", "congestion", "loss"), units.PRICE_PLACES),
+    **dict.fromkeys(USAGE, units.USAGE_PLACES),
+    "factor": units.FACTOR_PLACES,
+    "rate": units.RATE_PLACES,
+    "value": units.FIGURE_PLACES,
+    "amount": units.CENT_PLACES,
 }
 AMOUNTS = tuple(_PLACES)
 _DAYS = ("from", "until", "day", "discovered_on", "error_ended_on")
 _MOMENTS = ("submitted_at", "at")
 DATES = (*_DAYS, *_MOMENTS, "month")
-_FLAGS = (
-    "withdrawn",
-    "fallback",
-    "mid_atlantic",
-    "fully_metered",
-    "allocate_to_lses",
-    "region_total",
-    "kv500",
-    "agreed",
-)
+# Each with the value of a cell that says that it has none.
+_FLAGS = {
+    "withdrawn": False,
+    "fallback": False,
+    "mid_atlantic": False,
+    "fully_metered": True,
+    "allocate_to_lses": False,
+    "region_total": False,
+    "kv500": False,
+    "with_losses": False,
+    "agreed": True,
+}
+# Fields that are a keyword in one event, and a name or an id in the others.
+_KEYWORDS = {("market_figure", "name"), ("reconciliation_item", "id"), ("reconciliation_item", "area")}
 
 
 def keyword(text: str) -> str:
@@ -38,19 +48,24 @@ def keyword(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.lower())
 
 
-def read_field(name: str, text: str, spelling: Spelling, reading: Reading) -> object:
+def read_field(event_type: str, name: str, text: str, spelling: Spelling, reading: Reading) -> object:
     """A value for the event's model, which has the last word on it."""
     if name == "claim" or (name in (*AMOUNTS, "nodes", "concurring_lses") and text.startswith(("[", "{"))):
         return parse_object(f'{{"cell":{text}}}'.encode())["cell"]
     if name in _PLACES:
         return read_number(text, spelling.mark, _PLACES[name], limits.USAGE, percent=name == "factor")
     if name in _FLAGS:
-        return read_flag(text, name in ("fully_metered", "agreed"))
+        return read_flag(text, _FLAGS[name])
     if name in _DAYS:
         return read_date(text, spelling.order)
     if name in _MOMENTS:
         return read_moment(text, spelling.order, reading)
+    if (event_type, name) in _KEYWORDS:
+        return keyword(text)
     match name:
+        case "sign":
+            sign = read_number(text, spelling.mark, units.FACTOR_PLACES, 10)
+            return int(sign) if sign in (1, -1) else text
         case "month":
             return read_month(text, spelling.order)
         case "revision" | "fiscal_year_start":
@@ -75,5 +90,7 @@ def _shares(text: str) -> dict[str, object]:
         pair = re.fullmatch(r"(.+)[=:]([^=:]+)", part.strip())
         if not pair or (node := read_name(pair[1].strip())) in shares:
             raise ValueError(f"{text[:60]!r} is not a list of different nodes and their shares, such as A=0.6; B=0.4")
-        shares[node] = read_number(pair[2].strip(), "," if "," in pair[2] else ".", 12, 10, percent=True)
+        shares[node] = read_number(
+            pair[2].strip(), "," if "," in pair[2] else ".", units.FACTOR_PLACES, 10, percent=True
+        )
     return shares

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -37,6 +37,24 @@ def delimited_table(text: Text, reading: Reading) -> Table | None:
     return Table(reading, header, partial(_batches, text, header, delimiter, first_line), delimiter)
 
 
+def delimited_rows(text: Text, reading: Reading, begins: Callable[[Sequence[str]], object]) -> Iterator[Row] | None:
+    """The rows of a file that has no header row. None unless `begins` knows one of its first rows."""
+    widths = {}
+    for delimiter in _DELIMITERS:
+        rows = [row for _, row in _first_rows(text.head, delimiter)]
+        if any(map(begins, rows)):
+            widths[delimiter] = max(map(len, rows))
+    return _all_rows(text, reading, max(widths, key=widths.__getitem__)) if widths else None
+
+
+def _all_rows(text: Text, reading: Reading, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader((f"{line}\n" for _, line in text.lines()), delimiter=delimiter, skipinitialspace=True)
+    try:
+        yield from ((reader.line_num, row) for row in reader)
+    except csv.Error as error:
+        raise reading.error(reader.line_num, f"is not CSV ({error}); a quotation mark may not be closed") from None
+
+
 def _first_rows(head: str, delimiter: str) -> list[Row]:
     rows: list[Row] = []
     reader, line = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=True), 1
@@ -47,7 +65,7 @@ def _first_rows(head: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _batches(text: Text, header: Header, delimiter: str, first_line: int, places: list[int]) -> Iterator[Batch]:
+def _batches(text: Text, header: Header, delimiter: str, first_line: int, positions: list[int]) -> Iterator[Batch]:
     held, held_line = b"", 0
     for line, count, chunk in text.chunks():
         if line < first_line:
@@ -63,7 +81,7 @@ def _batches(text: Text, header: Header, delimiter: str, first_line: int, places
             if len(held) > limits.LINE_BYTES:
                 break
         if chunk:
-            yield partial(_columns, header, delimiter, places, line, count + (not chunk.endswith(b"\n")), chunk)
+            yield partial(_columns, header, delimiter, positions, line, count + (not chunk.endswith(b"\n")), chunk)
     if held:
         raise header.reading.error(held_line, "a quotation mark opens a cell, and none closes it")
 
@@ -83,20 +101,20 @@ def _lines_before_open_quote(chunk: bytes, delimiter: str) -> int:
     return -1
 
 
-def _columns(header: Header, delimiter: str, places: list[int], line: int, count: int, chunk: bytes) -> Columns:
+def _columns(header: Header, delimiter: str, positions: list[int], line: int, count: int, chunk: bytes) -> Columns:
     if header.width == len(header.written):
-        return _split(header, delimiter, places, line, count, chunk)
+        return _split(header, delimiter, positions, line, count, chunk)
     # A cell just past the header's last name is a note beside the table, or the rest of a number cut at its comma.
-    [*columns, beside], lines = _split(header, delimiter, [*places, header.width], line, count, chunk)
+    [*columns, beside], lines = _split(header, delimiter, [*positions, header.width], line, count, chunk)
     filled = lines[as_mask(pc.not_equal(pc.utf8_trim_whitespace(beside.fill_null("")), ""))]
     if len(filled):
         header.reading.tally("cells with no column name above them, not read", int(filled[0]), len(filled))
     return columns, lines
 
 
-def _split(header: Header, delimiter: str, places: list[int], line: int, count: int, chunk: bytes) -> Columns:
-    names = [str(place) for place in range(len(header.written))]
-    wanted = [names[place] for place in places]
+def _split(header: Header, delimiter: str, positions: list[int], line: int, count: int, chunk: bytes) -> Columns:
+    names = [str(position) for position in range(len(header.written))]
+    wanted = [names[position] for position in positions]
     # Arrow takes a quote after a space as text.
     if b'"' not in chunk or f'{delimiter} "'.encode() not in chunk:
         with suppress(pa.ArrowInvalid):
@@ -111,7 +129,7 @@ def _split(header: Header, delimiter: str, places: list[int], line: int, count: 
             if table.num_rows == count:
                 columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table]
                 return columns, np.arange(line, line + count)
-    return columns_of(list(_rows(header, delimiter, line, chunk)), places)
+    return columns_of(list(_rows(header, delimiter, line, chunk)), positions)
 
 
 def _rows(header: Header, delimiter: str, first_line: int, chunk: bytes) -> Iterator[Row]:

@@ -10,37 +10,42 @@ from trueup.readers.files import limits
 from trueup.readers.files.reading import Reading
 
 IGNORE = "ignore"
-# Each known name, and its other spellings: Data Miner's on-screen titles, gridstatus's, and what people type.
+# Each known name that has other spellings: Data Miner's on-screen titles, gridstatus's, EIA's, and what people type.
 _SPELLINGS = {
     "datetime_beginning_utc": "start_utc datetime_beginning_gmt hour_beginning_utc interval_start_utc",
-    "datetime_beginning_ept": "start_ept hour_beginning_ept",
-    "datetime_ending_utc": "end_utc hour_ending_utc gmt_hour_ending",
-    "datetime_ending_ept": "end_ept",
+    "datetime_beginning_ept": "start_ept hour_beginning_ept local_timestamp_eastern_time_interval_beginning",
+    "datetime_ending_utc": "end_utc hour_ending_utc gmt_hour_ending interval_end_utc utc_timestamp_interval_ending",
+    "datetime_ending_ept": "end_ept local_timestamp_eastern_time_interval_ending",
     "hour_ending": "he hour_ending_ept ept_hour_ending hr_ending hour_end he_ept",
     "hour_beginning": "hb",
     "day": "date operating_day operating_date date_ept",
     "pnode_id": "pricing_node_id",
     "pnode_name": "pricing_node_name",
-    "pnode_type": "",
-    "pnode_subtype": "",
-    "total_lmp_rt": "total_lmp_real_time",
-    "system_energy_price_rt": "system_energy_price_real_time",
-    "congestion_price_rt": "congestion_price_real_time",
-    "marginal_loss_price_rt": "marginal_loss_price_real_time",
+    "total_lmp_rt": "total_lmp_real_time lmp_rt",
+    "system_energy_price_rt": "system_energy_price_real_time energy_rt",
+    "congestion_price_rt": "congestion_price_real_time congestion_rt",
+    "marginal_loss_price_rt": "marginal_loss_price_real_time loss_rt",
+    "total_lmp_da": "total_lmp_day_ahead lmp_da",
     "row_is_current": "latest_version",
     "version_nbr": "version_number version",
     "zone": "transmission_zone",
     "mkt_region": "market_region",
     "is_verified": "company_verified",
-    "location_id": "",
+    "agg_pnode_id": "aggregate_pnode_id",
+    "agg_pnode_name": "aggregate_pnode_name",
+    "loss_deration_factor": "deration_factor edc_loss_deration_factor",
     "discovered_on": "claim_discovered_on",
     "error_ended_on": "claim_error_ended_on",
-    "total_lmp_da": "total_lmp_day_ahead",
-    **dict.fromkeys(("load_area", "mw", "nerc_region", "effective_date", "termination_date"), ""),
-    **dict.fromkeys(("voltage", "voltage_level", "equipment", "interval_start", "interval_end", "time"), ""),
-    **dict.fromkeys(("market", "location", "location_name", "location_short_name", "location_type", "lmp"), ""),
-    **dict.fromkeys(("line_item", "severity", "code", "price", IGNORE), ""),
 }
+# The known names that are no event's field, and have one spelling.
+_OTHER_NAMES = """
+    pnode_type pnode_subtype effective_date termination_date voltage voltage_level equipment
+    load_area nerc_region publish_date pricing_type dst
+    bus_pnode_id bus_pnode_name bus_pnode_factor effective_date_ept terminate_date_ept
+    schedule_month schedule_name schedule_rate
+    interval_start interval_end time market lmp location location_id location_name location_short_name location_type
+    line_item severity code price forecast_load_mw
+"""
 
 
 def event_fields(event_type: str) -> list[str]:
@@ -54,6 +59,7 @@ def _squeezed(text: str) -> str:
 
 
 _KNOWN = {_squeezed(name): name for event_type in MODELS for name in event_fields(event_type)}
+_KNOWN |= {_squeezed(name): name for name in [*_OTHER_NAMES.split(), IGNORE]}
 _KNOWN |= {_squeezed(other): name for name, others in _SPELLINGS.items() for other in [name, *others.split()]}
 _NAMES = frozenset(_KNOWN.values())
 
@@ -78,24 +84,30 @@ def likeness(one: str, other: str) -> float:
 
 
 class Header:
-    def __init__(self, reading: Reading, line: int | None, written: Sequence[str]) -> None:
-        self.reading, self.line = reading, line
+    def __init__(self, reading: Reading, line: int | None, written: Sequence[str], title: str = "") -> None:
+        """`title` is the text of the rows above the header."""
+        self.reading, self.line, self.title = reading, line, title
         self.written = [text.strip() for text in written]
         if len(written) > limits.COLUMNS:
             raise reading.error(line, f"has {len(written):,} columns; the limit is {limits.COLUMNS:,}")
-        self.width = max((place + 1 for place, text in enumerate(self.written) if text), default=0)
+        self.width = max((position + 1 for position, text in enumerate(self.written) if text), default=0)
         self.names = [_name_of(text, reading.options.columns) for text in self.written]
         self.known = {name for name in self.names if name and name != IGNORE}
 
     def __contains__(self, name: str) -> bool:
         return name in self.known
 
-    def place(self, name: str) -> int:
-        places = [place for place, other in enumerate(self.names) if other == name]
-        if len(places) > 1:
-            both = " and ".join(f"{place + 1} ({self.written[place]})" for place in places[:2])
+    def position(self, name: str) -> int:
+        positions = [position for position, other in enumerate(self.names) if other == name]
+        if len(positions) > 1:
+            both = " and ".join(f"{position + 1} ({self.written[position]})" for position in positions[:2])
             raise self.error(f"columns {both} are both {name}: remove or rename one")
-        return places[0]
+        return positions[0]
+
+    def read_as(self, name: str, other: str) -> None:
+        """Gives a column the meaning that it has in one format."""
+        self.names = [other if one == name else one for one in self.names]
+        self.known = self.known - {name} | {other}
 
     def as_written(self, name: str) -> str:
         return self.written[self.names.index(name)] if name in self else name
@@ -115,23 +127,16 @@ class Header:
     def error(self, cause: str) -> InputError:
         return self.reading.error(self.line, cause)
 
-    def missing(self, what: str, name: str, used: Iterable[str], note: str = "") -> InputError:
-        others = self.others(used)
-        guess = max(others, key=lambda text: likeness(text, name), default="")
-        guess = guess if len(others) == 1 or likeness(guess, name) > 0.5 else "OLD"
-        pair = f"{guess[:60]}={name}"
-        listed = f" (columns not in use: {', '.join(text[:40] for text in others[:12])})" if others else ""
-        return self.error(
-            f"looks like {what}, but has no column {name}{note}. If it has another name{listed}, give --column "
-            + (pair if re.fullmatch(r"[\w=.-]+", pair) else "'" + pair.replace("'", "'\\''") + "'")
-        )
-
 
 def find_header(reading: Reading, rows: Iterable[tuple[int, Sequence[str]]]) -> Header | None:
     """Among a table's first rows, the first that has the most known names."""
-    best, most = None, 0
-    for line, row in rows:
-        known = {_name_of(text, reading.options.columns) for text in row[: limits.COLUMNS] if text} - {None}
-        if len(known) > most:
-            best, most = (line, row), len(known)
-    return Header(reading, *best) if best else None
+    first_rows = list(rows)
+    counts = [
+        len({_name_of(text, reading.options.columns) for text in row[: limits.COLUMNS] if text} - {None})
+        for _, row in first_rows
+    ]
+    if not any(counts):
+        return None
+    best = counts.index(max(counts))
+    title = " ".join(text[:200] for _, row in first_rows[:best] for text in row[:20])
+    return Header(reading, *first_rows[best], title)

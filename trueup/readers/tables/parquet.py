@@ -43,8 +43,8 @@ def parquet_table(source: Source, stream: IO[bytes], reading: Reading) -> Table:
     if max(sizes, default=0) > limits.ROW_GROUP_BYTES:
         raise reading.error(None, f"a row group is over {limits.ROW_GROUP_BYTES // limits.MB:,} MB: write smaller ones")
 
-    def batches(places: list[int]) -> Iterator[Batch]:
-        names, row = [schema.names[place] for place in places], 1
+    def batches(positions: list[int]) -> Iterator[Batch]:
+        names, row = [schema.names[position] for position in positions], 1
         with _refusing_damage(reading):
             for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
                 yield partial(_as_text, reading, batch, names, row)

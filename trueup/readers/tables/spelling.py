@@ -57,22 +57,22 @@ class _Marks:
             proofs = {mark: pc.sum(pc.match_substring_regex(sure, _PROVES[mark])).as_py() or 0 for mark in ".,"}
             if any(proofs.values()):
                 self.found = max(proofs, key=proofs.__getitem__)
-            elif not self._doubt and (place := doubtful.index(True).as_py()) >= 0:
-                self._doubt = (cells, place, name)
+            elif not self._doubt and (row := doubtful.index(True).as_py()) >= 0:
+                self._doubt = (cells, row, name)
 
     def assume(self, table: Table) -> str:
         """Spreadsheets write semicolons where the comma is the decimal mark."""
         usual = "," if table.delimiter == ";" else "."
         if self._doubt:
-            cells, place, name = self._doubt
-            text = cells.row(place)[name]
+            cells, row, name = self._doubt
+            text = cells.row(row)[name]
             if "." in text and not table.delimiter:
                 return "."
             if given := table.reading.options.decimal:
                 return "." if given == "point" else ","
             if usual not in text:
                 cause = f"{text!r} may have a decimal mark or a thousands mark: give --decimal point or --decimal comma"
-                raise cells.error(place, name, cause)
+                raise cells.error(row, name, cause)
             if usual == ",":
                 table.reading.notice(f"{text} is read with a decimal comma; --decimal point reads it as thousands")
         return usual
@@ -121,10 +121,10 @@ class _Orders:
             return given
         if self._dotted or not self._doubt:
             return "dmy" if self._dotted else ""
-        cells, place, name = self._doubt
-        text = cells.row(place)[name]
+        cells, row, name = self._doubt
+        text = cells.row(row)[name]
         if mark == ",":
             cause = f"{text!r} may have its month or its day first: give --date-order mdy or --date-order dmy"
-            raise cells.error(place, name, cause)
+            raise cells.error(row, name, cause)
         table.reading.notice(f"{text} is read month first, as PJM writes dates; --date-order dmy reads the day first")
         return "mdy"

@@ -35,7 +35,7 @@ _REMARK = re.compile(r"#.*|\(?[^\W\d].*(:|\s\S+\s).*|\(?[0-9,]+ (rows?|records?)
 class Table:
     reading: Reading
     header: Header
-    # Given the places of columns, the rows below the header. It can be called again.
+    # Given the positions of columns, the rows below the header. It can be called again.
     batches: Callable[[list[int]], Iterator[Batch]]
     # Only delimited text has one.
     delimiter: str = ""
@@ -48,7 +48,13 @@ class Table:
             columns, lines = batch()
             return Cells(self, dict(zip(present, columns, strict=True)), lines).without_empty_rows()
 
-        return (partial(named, batch) for batch in self.batches([self.header.place(name) for name in present]))
+        return (partial(named, batch) for batch in self.batches([self.header.position(name) for name in present]))
+
+    def first_values(self, name: str) -> set[str]:
+        """The different cells of a column in the table's first batch of rows."""
+        texts = [text for batch in islice(self.cells([name]), 1) for text in batch().encoded(name)[0]]
+        self.reading.start_again()
+        return {text.strip() for text in texts} - {""}
 
 
 @dataclass(frozen=True)
@@ -84,37 +90,42 @@ class Cells:
                 break
         return self.where(filled)
 
-    def row(self, place: int) -> dict[str, str]:
-        return {name: (cells[place].as_py() or "").strip() for name, cells in self.columns.items()}
+    def row(self, index: int) -> dict[str, str]:
+        return {name: (cells[index].as_py() or "").strip() for name, cells in self.columns.items()}
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         texts = zip(*(self[name].to_pylist() for name in self.columns), strict=True)
         for line, row in zip(self.lines.tolist(), texts, strict=True):
             yield line, {name: text.strip() for name, text in zip(self.columns, row, strict=True)}
 
-    def error(self, place: int, name: str, cause: object) -> InputError:
-        return self.table.reading.error(int(self.lines[place]), f"{self.table.header.as_written(name)}: {cause}")
+    def error(self, index: int, name: str, cause: object) -> InputError:
+        return self.table.reading.error(int(self.lines[index]), f"{self.table.header.as_written(name)}: {cause}")
 
     def tally(self, what: str, rows: Mask) -> None:
         if rows.any():
             self.table.reading.tally(what, int(self.lines[rows.argmax()]), int(rows.sum()))
 
-    def distinct(self, name: str, read: Callable[[str], _T]) -> tuple[list[_T], Ints]:
-        """What each different cell of a column means, and each row's place in that list."""
+    def encoded(self, name: str) -> tuple[list[str], Ints]:
+        """The different cells of a column, and each row's index in that list."""
         encoded = self[name].dictionary_encode()
-        places, meanings = encoded.indices.to_numpy(), []
-        for text in encoded.dictionary.to_pylist():
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    def distinct(self, name: str, read: Callable[[str], _T]) -> tuple[list[_T], Ints]:
+        """What each different cell of a column means, and each row's index in that list."""
+        texts, indexes = self.encoded(name)
+        meanings: list[_T] = []
+        for text in texts:
             try:
                 meanings.append(read(text.strip()))
             except ValueError as error:
-                raise self.error(int((places == len(meanings)).argmax()), name, error) from None
-        return meanings, places
+                raise self.error(int((indexes == len(meanings)).argmax()), name, error) from None
+        return meanings, indexes
 
     def integers(self, name: str, read: Callable[[str], int]) -> Ints:
         if name not in self:
             return np.full(len(self), read(""), np.int64)
-        meanings, places = self.distinct(name, read)
-        return np.array(meanings, np.int64)[places]
+        meanings, indexes = self.distinct(name, read)
+        return np.array(meanings, np.int64)[indexes]
 
     def is_blank(self, name: str) -> Mask:
         return as_mask(pc.equal(pc.utf8_trim_whitespace(self[name]), ""))
@@ -125,14 +136,14 @@ def as_mask(booleans: pa.Array) -> Mask:
     return mask
 
 
-def columns_of(rows: Sequence[Row], places: list[int]) -> Columns:
-    columns = [pa.array([row[at] if at < len(row) else None for _, row in rows], pa.string()) for at in places]
+def columns_of(rows: Sequence[Row], positions: list[int]) -> Columns:
+    columns = [pa.array([row[at] if at < len(row) else None for _, row in rows], pa.string()) for at in positions]
     return columns, np.array([line for line, _ in rows], np.int64)
 
 
-def batches_of(rows: Iterator[Row], places: list[int]) -> Iterator[Batch]:
+def batches_of(rows: Iterator[Row], positions: list[int]) -> Iterator[Batch]:
     while some := list(islice(rows, 10_000)):
-        yield partial(columns_of, some, places)
+        yield partial(columns_of, some, positions)
 
 
 def is_total(text: str) -> bool:

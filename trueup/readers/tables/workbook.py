@@ -16,9 +16,11 @@ from trueup.readers.files import limits
 from trueup.readers.files.reading import Reading
 from trueup.readers.files.sources import Source
 from trueup.readers.tables.headers import find_header
-from trueup.readers.tables.table import Row, Table, batches_of
+from trueup.readers.tables.table import Batch, Row, Table, batches_of
 
 _HALF_SECOND = timedelta(milliseconds=500)
+_PROLOG_BYTES = 4096
+_HAS_ENTITIES = "the workbook declares XML entities, which are refused"
 
 
 @contextmanager
@@ -31,7 +33,7 @@ def _refusing_damage(name: str) -> Iterator[None]:
     except Exception as error:
         cause = error.__cause__ or error
         if type(cause).__module__.startswith("defusedxml"):
-            raise InputError(f"{name}: the workbook declares XML entities, which are refused") from None
+            raise InputError(f"{name}: {_HAS_ENTITIES}") from None
         raise InputError(f"{name}: the workbook is damaged ({str(cause)[:200] or type(cause).__name__})") from None
 
 
@@ -41,34 +43,42 @@ def worksheets(source: Source) -> Iterator[list[Any]]:
     warnings.filterwarnings("ignore", module="openpyxl")
     with source.seekable() as stream:
         with _refusing_damage(source.name):
-            _check_parts(source.name, zipfile.ZipFile(stream).infolist())
+            _check_parts(source.name, zipfile.ZipFile(stream))
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         yield book.worksheets
 
 
-def _check_parts(name: str, parts: list[zipfile.ZipInfo]) -> None:
+def _check_parts(name: str, archive: zipfile.ZipFile) -> None:
+    parts = archive.infolist()
     if not any(part.filename.startswith("xl/workbook") and part.filename.endswith(".xml") for part in parts):
         raise InputError(f"{name}: is an office document, but not an .xlsx workbook: save it as .xlsx or CSV")
     for part in parts:
         most = limits.WORKBOOK_BYTES if part.filename.startswith("xl/worksheets/") else limits.WORKBOOK_PART_BYTES
         if part.file_size > most:
             raise InputError(f"{name}: its part {part.filename} is over {most // limits.MB:,} MB: save it as CSV")
+        # Where lxml is installed openpyxl uses it, and it passes over entities in silence.
+        if part.filename.endswith((".xml", ".rels")):
+            with archive.open(part) as content:
+                if b"<!ENTITY" in content.read(_PROLOG_BYTES):
+                    raise InputError(f"{name}: {_HAS_ENTITIES}")
 
 
-def worksheet_table(sheet: Any, reading: Reading) -> Table | None:
+def first_rows(sheet: Any, reading: Reading) -> list[Row]:
     reading.unit = "row"
     # Some writers state a wrong size, and openpyxl would stop there.
     sheet.reset_dimensions()
-    header = find_header(reading, islice(sheet_rows(sheet, reading, 0), limits.TITLE_ROWS + 1))
+    return list(islice(sheet_rows(sheet, reading, 0), limits.TITLE_ROWS + 1))
+
+
+def worksheet_table(sheet: Any, reading: Reading, top: list[Row]) -> Table | None:
+    header = find_header(reading, top)
     if header is None:
         return None
-    return Table(
-        reading, header, lambda places: batches_of(sheet_rows(sheet, reading, header.line, len(header.written)), places)
-    )
 
+    def batches(positions: list[int]) -> Iterator[Batch]:
+        return batches_of(sheet_rows(sheet, reading, header.line, len(header.written)), positions)
 
-def is_empty(sheet: Any, reading: Reading) -> bool:
-    return next(sheet_rows(sheet, reading, 0), None) is None
+    return Table(reading, header, batches)
 
 
 def sheet_rows(sheet: Any, reading: Reading, after: int | None, width: int = 0) -> Iterator[Row]:

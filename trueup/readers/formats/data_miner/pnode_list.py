@@ -7,7 +7,7 @@ from models import limits
 from models.events import Event, event_from
 from models.market_calendar import ONE_DAY
 from trueup.readers.cells.cell_values import read_name, read_pnode_id, read_text
-from trueup.readers.cells.dates import read_written
+from trueup.readers.cells.dates import Written, read_written
 from trueup.readers.cells.numbers import NO_VALUE
 from trueup.readers.files.reading import Piece
 from trueup.readers.tables.spelling import spelling_of
@@ -31,11 +31,11 @@ def _entries(table: Table) -> Iterator[tuple[int, Event]]:
                 continue
             try:
                 entry = _entry(row, order)
-                first, last = entry["from"], entry["until"]
+                first, last = entry["from"] or limits.FIRST_DAY, entry["until"]
                 if entry["kind"] == "load" and not entry["edc"]:
                     # Registered, each would need its own bus_energy. Unregistered, any that has some blocks the close.
                     reading.tally("load buses not registered, as the file has no edc column to place them", line)
-                elif isinstance(last, date) and last == (first or limits.FIRST_DAY) - ONE_DAY:  # type: ignore[operator]
+                elif isinstance(last, date) and last + ONE_DAY == first:
                     reading.tally("nodes passed over that were in force on no day", line)
                 else:
                     # A download that knows of a retirement is the later one.
@@ -48,31 +48,41 @@ def _entry(row: Mapping[str, str], order: str) -> dict[str, object]:
     if not row["pnode_subtype"]:
         raise ValueError("pnode_subtype: is empty")
     kind = _KINDS.get(row["pnode_subtype"].upper(), "aggregate")
-    first, last = (_day(row, name, order) for name in _DATES)
     return {
         "type": "pnode",
         "id": read_pnode_id(row["pnode_id"]),
         "kind": kind,
         "name": " ".join(read_text(row.get("pnode_name", "")).split()) or None,
         "edc": read_name(row["edc"]) if kind == "load" and row.get("edc") else None,
-        "from": first if first and first >= limits.FIRST_DAY else None,
-        "until": last,
+        "from": first_day_in_force(row, "effective_date", order),
+        "until": last_day_in_force(row, "termination_date", order),
         "fallback": True,
     }
 
 
-def _day(row: Mapping[str, str], name: str, order: str) -> date | None:
+def first_day_in_force(row: Mapping[str, str], name: str, order: str) -> date | None:
+    """None for a day before the market opened."""
+    written = _written(row, name, order)
+    return written.day if written and written.day >= limits.FIRST_DAY else None
+
+
+def last_day_in_force(row: Mapping[str, str], name: str, order: str) -> date | None:
+    """None where there is no end. What ends at midnight does not have the day that begins then."""
+    written = _written(row, name, order)
+    if not written or written.day > limits.LAST_DAY:
+        return None
+    # With a two-digit year, 9999 has become 99.
+    if written.day == date(1999, 12, 31) and "1999" not in row[name]:
+        return None
+    return max(written.day, limits.FIRST_DAY) - ONE_DAY * (not written.time)
+
+
+def _written(row: Mapping[str, str], name: str, order: str) -> Written | None:
     text = row.get(name, "")
     # 2958465 is Excel's count of days for 12/31/9999, which stands for no end.
     if text.lower() in NO_VALUE or text.startswith("2958465"):
         return None
     try:
-        written = read_written(text, order)
+        return read_written(text, order)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    if name == "effective_date":
-        return written.day
-    # With a two-digit year, 9999 has become 99.
-    if written.day > limits.LAST_DAY or (written.day == date(1999, 12, 31) and "1999" not in text):
-        return None
-    return max(written.day, limits.FIRST_DAY) - ONE_DAY * (not written.time)

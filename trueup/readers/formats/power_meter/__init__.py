@@ -1,0 +1,1 @@
+"""Power Meter's uploads, downloads and load submission."""
