@@ -1,6 +1,7 @@
 """Times every API route of the console over HTTP: `python -m benchmarks.console_pages DIR [DIR]`."""
 
 import asyncio
+import subprocess
 import sys
 import time
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import orjson
 from models.errors import TrueupError
 from processors.settings import Settings
 from trueup.console.server import serving
+from trueup.local import free_port
 from trueup.printing.terminal import show_table
 
 _LONGEST_LOAD = 1800
@@ -35,7 +37,7 @@ class _Visitor:
                 return orjson.loads(body) if is_json else body, time.perf_counter() - started
             if response.status != 202:
                 raise TrueupError(f"{path} gave {response.status}: {body.decode()}")
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(0.02)
         raise TrueupError(f"{path} was still loading after {_LONGEST_LOAD} s")
 
     async def load(self, what: str, path: str, /, **query: Any) -> Any:
@@ -90,7 +92,7 @@ async def _walk_down(visitor: _Visitor, item: str, line: str) -> None:
 async def _difference_pages(visitor: _Visitor, month: str, old: str, new: str) -> None:
     await visitor.load("differences", f"{month}/differences", old=old, new=new, limit=1)
     answer = await visitor.page("differences", f"{month}/differences", old=old, new=new)
-    for item in (own["line_item"] for own in answer["summary"]["by_line_item"] if own["line_item"] in _ITEMS):
+    for item in (row["line_item"] for row in answer["summary"]["by_line_item"] if row["line_item"] in _ITEMS):
         changes = await visitor.page(f"differences in {item}", f"{month}/differences", old=old, new=new, line_item=item)
         line = {key: changes["rows"][0][key] for key in ("participant", "line_item", "ref")}
         await visitor.page(f"revised facts of {item}", f"{month}/differences/facts", old=old, new=new, **line)
@@ -103,7 +105,7 @@ async def _visit(settings: Settings, folders: Sequence[Path]) -> dict[str, float
         if outages := (await visitor.page("status", "status"))["outages"]:
             raise TrueupError("; ".join(outages.values()))
         months = (await visitor.page("months", "months"))["rows"]
-        month = f"months/{max(months, key=lambda own: len(own['runs']))['month']}"
+        month = f"months/{max(months, key=lambda row: len(row['runs']))['month']}"
         keys = [run["key"] for run in (await visitor.page("month", month))["runs"] if not run["blocked"]][-2:]
         await _running_pages(visitor, month)
         for which, key in zip(("run", "earlier run"), reversed(keys), strict=False):
@@ -126,6 +128,35 @@ def measure(folders: Path | Sequence[Path], settings: Settings | None = None) ->
     paths = [Path(folders)] if isinstance(folders, str | Path) else [Path(folder) for folder in folders]
     seconds = asyncio.run(_visit(settings or Settings(), paths)) if paths else {}
     return seconds | (asyncio.run(_visit(settings, [])) if settings else {})
+
+
+def first_page(folder: Path) -> float:
+    """Seconds from starting `trueup console` on a folder until it has answered all that the run's page asks."""
+    port, started = free_port(), time.perf_counter()
+    argv = [sys.executable, "-P", "-m", "trueup", "console", "--from", str(folder), "--port", str(port)]
+    with subprocess.Popen(argv, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as console:
+        try:
+            asyncio.run(_open_run(console, f"http://127.0.0.1:{port}"))
+            return time.perf_counter() - started
+        finally:
+            console.terminate()
+
+
+async def _open_run(console: "subprocess.Popen[bytes]", address: str) -> None:
+    async with aiohttp.ClientSession(address) as session:
+        visitor = _Visitor(session, "")
+        while True:
+            try:
+                months = await visitor.load("months", "months")
+                break
+            except aiohttp.ClientConnectionError:
+                if console.poll() is not None:
+                    raise TrueupError(f"the console ended with status {console.returncode}") from None
+                await asyncio.sleep(0.01)
+        month = f"months/{months['rows'][0]['month']}"
+        run = f"{month}/runs/{(await visitor.load('month', month))['runs'][-1]['key']}"
+        for path in (run, f"{run}/findings", f"{run}/participants"):
+            await visitor.load(path, path)
 
 
 if __name__ == "__main__":

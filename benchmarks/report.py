@@ -47,7 +47,9 @@ def _itself(name: str) -> Callable[[dict[str, float]], float]:
 
 _INGEST, _RATE = "one-value ingest before the closes, s", "Trueup, events/s"
 _BESIDE_LISTS, _BESIDE_HARD = "one-value ingest beside lists, s", "one-value ingest beside hard input, s"
+_SETTLE = "settle, s"
 TARGETS = [
+    Target("One-value events, × Flink", _over(_RATE, "Flink, events/s"), at_least=1.2),
     Target("One-value events, × Kafka Streams", _over(_RATE, "Kafka Streams, events/s"), at_least=2),
     Target("One-value events, × record-at-a-time Faust", _over(_RATE, "Faust, events/s"), at_least=100),
     Target("List events in values a second, × one-value", _over("lists, values/s", "one-value, values/s"), at_least=5),
@@ -55,7 +57,38 @@ TARGETS = [
     Target("Closing again after 100 corrections, × ingest time", _over("close again, s", _INGEST), at_most=1 / 30),
     Target("Recovery on an empty disk, × ingest time", _over("recovery, s", _INGEST), at_most=1 / 4),
     Target("Rerun of a month among twelve, × alone", _over("rerun among twelve, s", "rerun alone, s"), at_most=1.5),
-    Target("settle, × DuckDB's time", _over("settle, s", "DuckDB, s"), at_most=3),
+    Target("rerun --run, × ingest time", _over("rerun --run 1, s", _INGEST), at_most=1),
+    Target("settle, × DuckDB's time", _over(_SETTLE, "DuckDB, s"), at_most=1.3),
+    *(
+        Target(f"{name}, × settle", _over(f"{name}, s", _SETTLE), at_most=1 / 15)
+        for name in ("explain", "report statement", "what-if", "console's first page")
+    ),
+    Target("diff, × settle", _over("diff, s", _SETTLE), at_most=1 / 8),
+    *(
+        Target(f"{name} among 24 months, × alone", _over(f"{name} among 24, s", f"{name} alone, s"), at_most=1.5)
+        for name in ("close --out", "first live explain")
+    ),
+    Target(
+        "List events, × the first release's rate",
+        _over("first release's lists ingest, s", "lists ingest beside the first release, s"),
+        at_least=2,
+    ),
+    Target("settle, × the first release's time", _over("settle --rules 1, s", "first release's settle, s"), at_most=1),
+    Target(
+        "settle of the init month, × the first release's time",
+        _over("settle of the init month, s", "first release's settle of the init month, s"),
+        at_most=0.5,
+    ),
+    *(
+        Target(
+            f"Five-minute month's {name} for each value, × hourly",
+            _over(f"five-minute month's {name}, µs a value", f"hourly month's {name}, µs a value"),
+            at_most=1,
+        )
+        for name in ("ingest", "settle --out")
+    ),
+    Target("Five-minute month: a worker's peak, GB", _itself("five-minute month's worker peak, GB"), at_most=2),
+    Target("Five-minute month: settle's peak, GB", _itself("five-minute month's settle peak, GB"), at_most=3),
     Target("Peak memory of a worker, GB", _itself("worker peak, GB"), at_most=2),
     Target("Peak memory of settle, GB", _itself("settle peak, GB"), at_most=2),
     Target("Memory after 24 months, × after 3", _over("after 24 months, GB", "after 3 months, GB"), at_most=1.3),
@@ -64,7 +97,7 @@ TARGETS = [
     Target("From an event to status at the live rate, p99, s", _itself("live p99, s"), at_most=2),
     Target("An idle worker, share of a core", _itself("idle, cores"), at_most=0.05),
     Target("Two workers: the larger share of CPU time", _itself("two workers, larger CPU share"), at_most=0.6),
-    Target("Two workers: CPU time, × one's", _over("two workers, CPU s", "one worker, CPU s"), at_most=1.2),
+    Target("Two workers: CPU time, × one's", _over("two workers, CPU s", "one worker beside two, CPU s"), at_most=1.2),
     Target("Shuffled input, × the time", _over("shuffled ingest, s", _BESIDE_HARD), at_most=2),
     Target("One bad record in a hundred, × the time", _over("bad records ingest, s", _BESIDE_HARD), at_most=2),
     Target("The slowest console page, s", _itself("slowest console page, s"), at_most=1),
@@ -88,15 +121,9 @@ def show(figures: Figures) -> None:
 
 
 def _number(value: float) -> str:
-    return (
-        f"{value:,.0f}"
-        if value >= 100
-        else f"{value:.1f}"
-        if value >= 10
-        else f"{value:.2f}"
-        if value >= 1
-        else f"{value:.3f}"
-    )
+    """Three digits or more."""
+    decimals = sum(value < limit for limit in (100, 10, 1))
+    return f"{value:,.{decimals}f}"
 
 
 def save(figures: Figures, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """The broker, the topics and the workers that the benchmarks run on."""
 
+import copy
 import os
 import shutil
 import subprocess
@@ -94,6 +95,12 @@ class System:
         )
         self.topics = ensure_all_topics(self.settings)
 
+    def running(self, code: Path) -> "System":
+        """The same topics, with the workers and commands of another checkout."""
+        other = copy.copy(self)
+        other.environment = self.environment | {"PYTHONPATH": str(code)}
+        return other
+
     def load(self, records: Iterable[Records]) -> Sent:
         return send_records(self.topics, records)
 
@@ -113,12 +120,19 @@ class System:
 
         wait_for(caught_up, 0.5)
 
-    def ingest(self, workers: list[RunningWorker]) -> Ingest:
-        """Of workers that have just been started on a backlog."""
+    def ingest(self, workers: list[RunningWorker], records: int | None = None) -> Ingest:
+        """Of workers that have just been started on a backlog.
+
+        Give its `records` if they run other code. Only that code's own `status` can tell when they have caught up.
+        """
         first = "trueup_first_record_timestamp_seconds"
         wait_for(lambda: any(worker.metric(first) for worker in workers), 0.05)
         before = [worker.cpu_seconds() for worker in workers]
-        self.catch_up()
+        if records is None:
+            self.catch_up()
+        else:
+            wait_for(lambda: sum(worker.metric("trueup_records_total") for worker in workers) >= records, 0.5)
+            self.command("status", "--wait")
         cpu = [worker.cpu_seconds() - start for worker, start in zip(workers, before, strict=True)]
         if any(worker.metric("trueup_restarts") for worker in workers):
             raise workers[0].child.failure("restarted during the benchmark")
@@ -149,6 +163,9 @@ class System:
         segments = self._kafka_folder.rglob(f"{self.settings.prefix}internal.*/*.log")
         return sum(segment.stat().st_size for segment in segments if not segment.parent.name.endswith("-delete"))
 
+    def best_of(self, tries: int, *arguments: object) -> Timed:
+        return min((self.command(*arguments) for _ in range(tries)), key=lambda timed: timed.seconds)
+
     def command(self, *arguments: object) -> Timed:
         """A whole `trueup` command, with the start of its interpreter."""
         argv = [sys.executable, "-P", "-m", "trueup", *map(str, arguments)]
@@ -160,7 +177,7 @@ class System:
             while child.poll() is None:
                 with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
                     peak = max(peak, peak_memory(child.pid))
-                    child.wait(0.05)
+                    child.wait(0.005)
         if child.returncode:
             raise TrueupError(f"trueup {arguments[0]} failed:\n{log.read_text()[-2000:]}")
         return Timed(time.perf_counter() - started, peak)

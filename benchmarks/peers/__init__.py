@@ -3,24 +3,3 @@
 The Kafka peers read the lmp, readings and reconciliations topics as `send_records` leaves them: one value
 an event, keyed by id, with the same number of partitions each and no transaction markers.
 """
-
-from benchmarks.peers.measurement import BusSums, PeerResult
-from benchmarks.peers.runs import (
-    build_kafka_streams,
-    run_aiokafka_reader,
-    run_duckdb,
-    run_faust,
-    run_kafka_streams,
-    run_librdkafka_reader,
-)
-
-__all__ = [
-    "BusSums",
-    "PeerResult",
-    "build_kafka_streams",
-    "run_aiokafka_reader",
-    "run_duckdb",
-    "run_faust",
-    "run_kafka_streams",
-    "run_librdkafka_reader",
-]

@@ -8,6 +8,9 @@ from aiokafka import AIOKafkaConsumer
 from confluent_kafka import Consumer, KafkaException
 
 from benchmarks.peers.stopwatch import Stopwatch
+from processors.kafka.range_reader import RangeReader
+from processors.kafka.topics import Topics
+from processors.settings import Settings
 
 _PARTITION_FETCH_BYTES = 1 << 20
 
@@ -58,11 +61,26 @@ def _read_with_librdkafka(brokers: str, group: str, expected: int, topics: list[
     consumer.close()
 
 
+def _read_whole_batches(brokers: str, topics: list[str]) -> None:
+    """With checksums verified, which the other two leave out."""
+    prefix = topics[0].removesuffix("lmp")
+    deployment = Topics(Settings(brokers=brokers, prefix=prefix))
+    ends = deployment.ends([topic.removeprefix(prefix) for topic in topics])
+    with RangeReader(deployment) as reader:
+        batches = reader.input_batches({partition: [(0, end)] for partition, end in ends.items()})
+        records = len(next(batches).values)
+        stopwatch = Stopwatch()
+        records += sum(len(batch.values) for batch in batches)
+        stopwatch.report(records)
+
+
 if __name__ == "__main__":
     _client, _brokers, _group, _expected, *_topics = sys.argv[1:]
     # Records hold no cycles, and collecting among them would only lower the limit.
     gc.disable()
     if _client == "aiokafka":
         asyncio.run(_read_with_aiokafka(_brokers, _group, int(_expected), _topics))
+    elif _client == "batches":
+        _read_whole_batches(_brokers, _topics)
     else:
         _read_with_librdkafka(_brokers, _group, int(_expected), _topics)

@@ -16,26 +16,37 @@ from benchmarks.peers.measurement import PeerResult, measure
 from models.errors import TrueupError
 
 _HOURLY_TOPICS = ("lmp", "readings", "reconciliations")
-_STREAMS_SOURCE = Path(__file__).with_name("streams")
 _HOUR = 3600
+_JVM_OPTIONS = ("-Xms3g", "-Xmx3g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
 
 
-def build_kafka_streams(scratch: Path) -> Path:
-    """Compile the Java peer, unless these sources were compiled there already. Returns Maven's `target` folder."""
-    project = Path(scratch).resolve() / "streams-build"
-    sources = b"".join(path.read_bytes() for path in sorted(_STREAMS_SOURCE.rglob("*")) if path.is_file())
-    built_from = project / "built-from"
-    if not built_from.exists() or built_from.read_bytes() != sources:
+def _java_command(peer: str, scratch: Path, java: str) -> list[str]:
+    """All but the main class and its arguments. The peer is compiled at its first use in `scratch`."""
+    here, project = Path(__file__).parent, Path(scratch).resolve() / f"{peer}-build"
+    if not project.exists():
         if shutil.which("mvn") is None:
-            raise TrueupError("The Kafka Streams peer needs Maven (mvn) on the PATH, and a JDK from 17 up.")
-        shutil.rmtree(project, ignore_errors=True)
-        shutil.copytree(_STREAMS_SOURCE, project)
+            raise TrueupError(f"The peer {peer} needs Maven (mvn) on the PATH, and a JDK from 17 up.")
+        shutil.copytree(here / peer, project)
+        shutil.copytree(here / "java", project / "src/main/java", dirs_exist_ok=True)
         goals = ["compile", "dependency:copy-dependencies"]
         maven = subprocess.run(["mvn", "-q", "-B", *goals], cwd=project, capture_output=True, text=True)
         if maven.returncode:
             raise TrueupError(f"Maven could not build {project}:\n{(maven.stdout + maven.stderr)[-2000:]}")
-        built_from.write_bytes(sources)
-    return project / "target"
+    classpath = os.pathsep.join([str(project / "target/classes"), str(project / "target/dependency/*")])
+    return [java, *_JVM_OPTIONS, "-cp", classpath]
+
+
+def run_flink(
+    brokers: str, prefix: str, scratch: Path, *, parallelism: int = 2, java: str = "java", timeout: float = _HOUR
+) -> PeerResult:
+    """Flink, keeping versioned values and per-bus sums in arrays on the heap. A small month understates it."""
+    jvm = _java_command("flink", scratch, java)
+    records, _ = _extent(brokers, prefix)
+    with _fresh(scratch, "flink") as folder:
+        result = measure([*jvm, "peers.FlinkPeer", brokers, str(parallelism), *_topics(prefix)], folder, timeout)
+    if result.records != records:
+        raise TrueupError(f"Flink read {result.records:,} of {records:,} records.")
+    return result
 
 
 def run_kafka_streams(
@@ -52,13 +63,11 @@ def run_kafka_streams(
 
     The JVM spends its first million records or so compiling, so a small month understates this peer.
     """
-    target = build_kafka_streams(scratch)
+    jvm = _java_command("streams", scratch, java)
     _extent(brokers, prefix)
-    classpath = os.pathsep.join([str(target / "classes"), str(target / "dependency" / "*")])
-    jvm = [java, "-Xms3g", "-Xmx3g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
     with _fresh(scratch, "streams") as folder, _changelogs_removed(brokers, folder.name):
         arguments = [brokers, folder.name, str(threads), str(cache_mb), *_topics(prefix)]
-        return measure([*jvm, "-cp", classpath, "peers.StreamsPeer", *arguments], folder, timeout)
+        return measure([*jvm, "peers.StreamsPeer", *arguments], folder, timeout)
 
 
 def run_faust(brokers: str, prefix: str, scratch: Path, *, sample: int = 30_000, timeout: float = _HOUR) -> PeerResult:
@@ -72,16 +81,6 @@ def run_faust(brokers: str, prefix: str, scratch: Path, *, sample: int = 30_000,
         return measure(_python("faust_agent", *arguments), folder, timeout)
 
 
-def run_aiokafka_reader(brokers: str, prefix: str, scratch: Path, *, timeout: float = _HOUR) -> PeerResult:
-    """The limit for anything that reads through aiokafka."""
-    return _run_reader("aiokafka", brokers, prefix, scratch, timeout)
-
-
-def run_librdkafka_reader(brokers: str, prefix: str, scratch: Path, *, timeout: float = _HOUR) -> PeerResult:
-    """The limit for anything that reads through librdkafka's Python client."""
-    return _run_reader("librdkafka", brokers, prefix, scratch, timeout)
-
-
 def run_duckdb(files: Path, scratch: Path, *, timeout: float = _HOUR) -> PeerResult:
     """DuckDB computing the load-weighted average from a folder written with `lmp_csv=True` in the list shape.
 
@@ -91,7 +90,8 @@ def run_duckdb(files: Path, scratch: Path, *, timeout: float = _HOUR) -> PeerRes
         return measure(_python("duckdb_average", str(Path(files).resolve())), folder, timeout)
 
 
-def _run_reader(client: str, brokers: str, prefix: str, scratch: Path, timeout: float) -> PeerResult:
+def run_reader(client: str, brokers: str, prefix: str, scratch: Path, *, timeout: float = _HOUR) -> PeerResult:
+    """The limit for anything that reads through aiokafka, librdkafka, or Trueup's reader of whole batches."""
     records, _ = _extent(brokers, prefix)
     with _fresh(scratch, client) as folder:
         arguments = [client, brokers, folder.name, str(records), *_topics(prefix)]
@@ -137,6 +137,8 @@ def _changelogs_removed(brokers: str, application: str) -> Iterator[None]:
         yield
     finally:
         admin = AdminClient({"bootstrap.servers": brokers, "log_level": 4})
-        if own := [topic for topic in admin.list_topics(timeout=30).topics if topic.startswith(f"{application}-")]:
-            for deletion in admin.delete_topics(own).values():
+        if changelogs := [
+            topic for topic in admin.list_topics(timeout=30).topics if topic.startswith(f"{application}-")
+        ]:
+            for deletion in admin.delete_topics(changelogs).values():
                 deletion.result()

@@ -25,7 +25,7 @@ final class Upsert implements Processor<byte[], byte[], Void, Void> {
     private static final int QUANTITY_ROW = 12;
     private static final int FULL_ROW = 48;
 
-    private final HourlyValue event = new HourlyValue();
+    private final HourlyValue event = new HourlyValue(true);
     private final Progress progress;
     private ProcessorContext<Void, Void> context;
     private KeyValueStore<Bytes, byte[]> facts;

@@ -16,6 +16,9 @@ final class HourlyValue {
     private static final JsonFactory JSON = new JsonFactory();
     private static final long ABSENT = Long.MIN_VALUE;
 
+    static final byte BUS = 1;
+
+    private final boolean readsComponents;
     private final Map<String, Integer> knownHours = new HashMap<>();
 
     /** Which series the id belongs to. An LMP and a bus's energy share one, and so share a row. */
@@ -28,6 +31,10 @@ final class HourlyValue {
     long energy;
     long congestion;
     long loss;
+
+    HourlyValue(boolean readsComponents) {
+        this.readsComponents = readsComponents;
+    }
 
     /** False for a record that is not one hourly value. */
     boolean read(byte[] json) {
@@ -49,9 +56,9 @@ final class HourlyValue {
                     case "revision" -> revision = parser.getIntValue();
                     case "total", "mwh", "kwh" -> value = scaled(parser, 6);
                     case "factor" -> value = scaled(parser, 12);
-                    case "energy" -> energy = scaled(parser, 6);
-                    case "congestion" -> congestion = scaled(parser, 6);
-                    case "loss" -> loss = scaled(parser, 6);
+                    case "energy" -> energy = readsComponents ? scaled(parser, 6) : ABSENT;
+                    case "congestion" -> congestion = readsComponents ? scaled(parser, 6) : ABSENT;
+                    case "loss" -> loss = readsComponents ? scaled(parser, 6) : ABSENT;
                     default -> parser.skipChildren();
                 }
             }
@@ -64,7 +71,7 @@ final class HourlyValue {
     private void readType(String type) {
         isPrice = type.equals("lmp");
         series = switch (type) {
-            case "lmp", "bus_energy" -> 1;
+            case "lmp", "bus_energy" -> BUS;
             case "meter_reading" -> 2;
             case "load_schedule" -> 3;
             case "loss_factor" -> 4;
