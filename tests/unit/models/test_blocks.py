@@ -18,6 +18,15 @@ def test_a_list_is_cut_at_each_eastern_midnight():
     assert hours == {1: [1], 2: [25], 3: [2]}
 
 
+def test_a_five_minute_list_is_cut_at_midnight_too_and_the_long_day_has_300_intervals():
+    intervals = {**READING, "type": "meter_reading_5min", "start": "2025-11-01T23:55:00-04:00", "mw": list(range(303))}
+
+    blocks = [block for block in blocks_of([READING, intervals]) if block.feed is Feed.METER_READING_5MIN]
+
+    assert [(block.day.day, *block.values()[0]) for block in blocks] == [(1, 1), (2, 300), (3, 2)]
+    assert blocks[1].column("hour")[0] == blocks[1].feed.periods(date(2025, 11, 2)).start
+
+
 def test_any_damaged_byte_or_lost_ending_of_a_stored_block_is_noticed():
     (encoded,) = blocks_of([READING])[0].encode()
 

@@ -8,6 +8,7 @@ from tests.support.settling import record
 READING = {"type": "meter_reading", "meter": "T1", "start": "2025-11-02T05:00:00Z", "mwh": 1}
 LMP = {"type": "lmp", "pnode": 1, "start": "2025-11-02T05:00:00Z"}
 RATE = {"type": "billing_rate", "service": "regulation", "area": "RTO", "rate": 1}
+FIGURE = {"type": "market_figure", "month": "2025-11", "value": 1}
 NODAL = {"type": "contract", "id": "C", "edc": "E", "lse": "L", "pricing": "nodal"}
 
 
@@ -38,6 +39,18 @@ NODAL = {"type": "contract", "id": "C", "edc": "E", "lse": "L", "pricing": "noda
         (LMP | {"total": [None], "loss": [1]}, "whose total is null"),
         (RATE, "either start or day"),
         (RATE | {"day": "2025-11-02", "rate": [1, 2]}, "one rate"),
+        (RATE | {"month": "2025-11", "rate": [1, 2]}, "a month takes one rate"),
+        (RATE | {"month": "2025-11", "service": "Black Start"}, "small letters"),
+        (RATE | {"month": "2025-11", "service": "recon_regulation"}, "leave out recon_"),
+        ({"type": "reconciliation_item", "id": "energy"}, "not priced by a billing rate"),
+        ({"type": "reconciliation_item", "id": "x", "sign": 2}, "sign"),
+        (FIGURE | {"name": "pool_amount"}, "needs mid_atlantic, all_lses or"),
+        (FIGURE | {"name": "psi_rate", "id": "psi_3"}, "psi_2a to psi_2f"),
+        (FIGURE | {"name": "load_weighted_lmp", "id": "x"}, "takes none"),
+        (LMP | {"type": "lmp_5min", "total": 1, "start": "2025-11-02T05:01:00Z"}, "five-minute mark"),
+        (READING | {"type": "meter_reading_5min"}, "mw: missing"),
+        (LMP | {"type": "adjusted_rate", "congestion": 1}, "loss: missing"),
+        (LMP | {"type": "adjusted_rate", "congestion": [1, 1], "loss": [1, None]}, "loss: is null"),
         (NODAL, "nodes: missing"),
         (NODAL | {"nodes": {"a": "0.5", "b": "0.4"}}, "add up to 0.9"),
         (NODAL | {"nodes": {"a": 2, "b": -1}}, "negative"),

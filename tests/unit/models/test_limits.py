@@ -24,6 +24,12 @@ def monthly(kind, **fields):
     return {"type": kind, "meter": "M", "participant": "P", "month": "2025-11", "submitted_at": START, **fields}
 
 
+def prices(intervals, **more):
+    """With every component, each as long as a real price gets."""
+    parts = dict.fromkeys(("total", "energy", "congestion", "loss"), ["-1234.567891"] * intervals)
+    return {"type": "lmp_5min", "pnode": 1, "start": "2025-11-01T04:00:00Z", **parts, **more}
+
+
 def nested(levels):
     return [nested(levels - 1)] if levels else 0
 
@@ -53,6 +59,15 @@ EDGES = {
     "RECORD_BYTES": lambda past: energy(x="x" * (limits.RECORD_BYTES - len(record(energy(x=""))) + past)),
     "NESTING": lambda past: energy(x=nested(limits.NESTING - 1 + past)),
     "LIST_LENGTH": lambda past: energy(mwh=[1] * (limits.LIST_LENGTH + past)),
+    "FIVE_MINUTE_LIST_LENGTH": lambda past: prices(limits.FIVE_MINUTE_LIST_LENGTH + past),
+    "FIVE_MINUTE_RECORD_BYTES": lambda past: prices(
+        1, x="x" * (limits.FIVE_MINUTE_RECORD_BYTES - len(record(prices(1, x=""))) + past)
+    ),
+    "FIGURE": magnitude(
+        lambda value: {"type": "market_figure", "month": "2025-11", "name": "load_weighted_lmp", "value": value},
+        12,
+        limits.FIGURE,
+    ),
     "ID_LENGTH": lambda past: energy(pnode="p" * (limits.ID_LENGTH + past)),
     "NAME_LENGTH": lambda past: {"type": "participant", "id": 1, "name": "é" * (limits.NAME_LENGTH + past)},
     "NUMBER_LENGTH": lambda past: energy(mwh="0." + "1" * (limits.NUMBER_LENGTH - 2 + past)),
@@ -95,7 +110,7 @@ def test_a_record_at_a_limit_is_accepted_and_one_past_it_is_rejected(edge):
 
 
 def test_every_limit_has_an_edge_here():
-    assert {edge.split()[0] for edge in EDGES} == {name for name in vars(limits) if name.isupper()}
+    assert {edge.split()[0] for edge in EDGES} == set(filter(str.isupper, vars(limits))) - {"FINAL_REVISION"}
 
 
 def test_a_registry_event_that_would_outgrow_a_record_once_stored_is_rejected():
