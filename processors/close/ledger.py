@@ -1,22 +1,24 @@
 """What has been billed, read from the very topics that billing reads. There is no second record to disagree with."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from decimal import Decimal
 
 import msgspec
-from pydantic import TypeAdapter, ValidationError
+from confluent_kafka import Message
 
 from models.errors import TrueupError
 from models.market_calendar import Month
-from models.outputs import CloseAnswer, RunBlocked, RunCompleted
-from processors.kafka.clients import place_of
+from models.outputs import RunCompleted
+from processors.close.billing_record import BillingRecord, disown_advice
+from processors.close.billing_record import MonthRecord as MonthRecord
+from processors.days.messages import token_of
+from processors.kafka.clients import position_of
 from processors.kafka.range_reader import RangeReader, TrimmedError
 from processors.kafka.topics import Partition, Topics, flat
 from settlement.statement import LineKey
 
 LINE_TOPICS = ("charges", "allocations")
-_RUN_EVENT: TypeAdapter[RunCompleted | RunBlocked] = TypeAdapter(RunCompleted | RunBlocked)
+_MOST_NAMED = 5
 
 
 class IssuedLine(msgspec.Struct, frozen=True, gc=False):
@@ -29,103 +31,133 @@ class IssuedLine(msgspec.Struct, frozen=True, gc=False):
     amount: Decimal
     previous: Decimal
     delta: Decimal
+    bli: str = ""
+    mwh: str = ""
+    rate: str = ""
+
+    @property
+    def key(self) -> LineKey:
+        return self.participant, self.line_item, self.ref
 
 
-@dataclass
-class MonthRecord:
-    runs: list[RunCompleted] = field(default_factory=list)
-    # The last close that was billed or changed nothing, and a block if one has come since.
-    settled: CloseAnswer | None = None
-    blocked: RunBlocked | None = None
+_LINE = msgspec.json.Decoder(IssuedLine)
+
+
+def read_line(value: bytes | None) -> IssuedLine | None:
+    """None for a record that is no charge or allocation."""
+    try:
+        return _LINE.decode(value or b"")
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+
+
+def where(message: Message) -> str:
+    return "{}/{} offset {}".format(*position_of(message))
 
 
 class Ledger:
     def __init__(self, topics: Topics, reader: RangeReader) -> None:
         self._topics, self._reader = topics, reader
-        self.months: dict[Month, MonthRecord] = {}
-        # For each life of the commands topic, the first offset that has no answer.
-        self._answered: dict[str, int] = {}
+        self.record = BillingRecord()
         self._positions: dict[Partition, int] = {}
-        self._billed: tuple[Month, int, dict[LineKey, Decimal]] | None = None
+        # The amounts of one month, after so many of its runs.
+        self._cached: tuple[Month, int, dict[LineKey, Decimal]] | None = None
+
+    @property
+    def months(self) -> dict[Month, MonthRecord]:
+        return self.record.months
+
+    @property
+    def runs(self) -> list[RunCompleted]:
+        """Every month's, in the order of issue."""
+        return self.record.runs
 
     def catch_up(self) -> None:
         ends = self._topics.ends(["runs", "closes"])
         if not self._positions:
             self._positions = self._topics.starts(["runs", "closes"])
         # Runs first, so that an answer finds its run.
-        for topic in ("runs", "closes"):
+        for topic, take in (("runs", self.record.take_run_event), ("closes", self.record.take_answer)):
             for message in self._reader.messages({(topic, 0): [(self._positions[topic, 0], ends[topic, 0])]}):
-                try:
-                    self._note(topic, message.value() or b"")
-                except ValidationError:
-                    raise TrueupError(
-                        "{}/{} offset {} is not an event of Trueup's".format(*place_of(message))
-                    ) from None
-                self._positions[topic, 0] = place_of(message)[2] + 1
+                take(where(message), message.value() or b"")
+                self._positions[topic, 0] = position_of(message)[2] + 1
             self._positions[topic, 0] = ends[topic, 0]
 
-    def _note(self, topic: str, value: bytes) -> None:
-        event = CloseAnswer.model_validate_json(value) if topic == "closes" else _RUN_EVENT.validate_json(value)
-        commands_topic, _, offset = event.command.rpartition(":")
-        if offset:
-            self._answered[commands_topic] = max(self._answered.get(commands_topic, 0), int(offset) + 1)
-        if isinstance(event, RunCompleted):
-            self.month(event.month).runs.append(event)
-        elif isinstance(event, CloseAnswer) and event.month and not event.preview:
-            if event.outcome in ("billed", "unchanged"):
-                self.month(event.month).settled, self.month(event.month).blocked = event, None
-            elif isinstance(event.result, RunBlocked):
-                self.month(event.month).blocked = event.result
-
-    def month(self, month: Month) -> MonthRecord:
-        return self.months.setdefault(month, MonthRecord())
-
-    def is_answered(self, commands_topic: str, offset: int) -> bool:
-        return offset < self._answered.get(commands_topic, 0)
-
     def lines(self, run: RunCompleted) -> Iterator[IssuedLine]:
-        decoder, count = msgspec.json.Decoder(IssuedLine), 0
+        """Foreign records that lie among them are passed over."""
+        month, ids = str(run.month), set()
         try:
-            for batch in self._reader.batches({place: [span] for place, span in flat(run.outputs).items()}):
-                lines = [decoder.decode(value or b"") for value in batch.values]
-                count += sum(line.run == run.run and line.month == str(run.month) for line in lines)
-                yield from lines
-        except (TrimmedError, msgspec.DecodeError):
-            count = -1
-        if count != run.lines.charges + run.lines.allocations:
+            for batch in self._reader.batches({partition: [span] for partition, span in flat(run.outputs).items()}):
+                for line in map(read_line, batch.values):
+                    if line and line.run == run.run and line.month == month and line.id not in ids:
+                        ids.add(line.id)
+                        yield line
+        except TrimmedError:
+            ids.clear()
+        if len(ids) != run.lines.charges + run.lines.allocations:
+            token = self.record.token_of_run(run)
             raise TrueupError(
                 f"the lines of run {run.run} of {run.month} are no longer all in {self._topics.name('charges')} and "
                 f"{self._topics.name('allocations')}, so what was billed is not known. Restore those topics."
+                + (
+                    f" Only if that run was copied here from another system, close with --disown {token}"
+                    if token
+                    else ""
+                )
             )
 
     def billed(self, month: Month, run_count: int | None = None) -> dict[LineKey, Decimal]:
         """Each line's amount after so many of the month's runs, by default all."""
-        runs = self.month(month).runs[:run_count]
-        is_start = self._billed and self._billed[0] == month and self._billed[1] <= len(runs)
-        _, known, amounts = self._billed if self._billed and is_start else (month, 0, {})
-        self._billed = None
+        runs = self.record.month(month).runs[:run_count]
+        known, amounts = 0, dict[LineKey, Decimal]()
+        if self._cached and self._cached[0] == month and self._cached[1] <= len(runs):
+            _, known, amounts = self._cached
+        self._cached = None
         for run in runs[known:]:
-            amounts |= {(line.participant, line.line_item, line.ref): line.amount for line in self.lines(run)}
-        self._billed = (month, len(runs), amounts)
+            amounts |= {line.key: line.amount for line in self.lines(run)}
+        self._cached = (month, len(runs), amounts)
         return amounts
 
     def remember(self, month: Month, run: int, amounts: dict[LineKey, Decimal]) -> None:
         """Spares reading back a run that this process has just committed."""
-        self._billed = (month, run, amounts)
+        self._cached = (month, run, amounts)
+
+    def disown(self, tokens: tuple[str, ...]) -> None:
+        if tokens:
+            self.record.disown(tokens)
+            self._cached = None
 
     def verify(self) -> None:
         """Billing on from a record with holes could bill a line twice. Call it only as the one publisher."""
+        self.look_past_the_last_run()
+        if doubts := self.record.doubts:
+            raise TrueupError(". ".join(doubts[:_MOST_NAMED]))
+
+    def look_past_the_last_run(self) -> None:
+        """The line topics should hold nothing after the last run's lines."""
         runs = self._topics.name("runs")
-        if self._topics.starts(["runs"])["runs", 0]:
-            raise TrueupError(f"the oldest records of {runs} are gone, so what was billed is not known. Restore them.")
-        known = self._topics.starts(LINE_TOPICS)
-        for record in self.months.values():
-            for run in record.runs:
-                known |= {place: max(end, known.get(place, 0)) for place, (_, end) in flat(run.outputs).items()}
-        ends = self._topics.ends(LINE_TOPICS)
-        for message in self._reader.messages({place: [(known[place], end)] for place, end in ends.items()}):
-            topic, partition, offset = place_of(message)
-            raise TrueupError(f"{topic}/{partition} offset {offset} belongs to no run in {runs}. Restore that topic.")
+        starts, ends = self._topics.starts([*LINE_TOPICS, "runs"]), self._topics.ends(LINE_TOPICS)
+        foreign, doubts = [], []
+        if starts["runs", 0]:
+            doubts.append(f"the oldest records of {runs} are gone, so what was billed is not known. Restore them")
+        for run in self.record.runs:
+            starts |= {
+                partition: max(end, starts.get(partition, 0)) for partition, (_, end) in flat(run.outputs).items()
+            }
+        for message in self._reader.messages(
+            {partition: [(starts[partition], end)] for partition, end in ends.items()}
+        ):
+            token = token_of(message.value() or b"")
+            if read_line(message.value()) is None:
+                foreign.append(f"{where(message)} is not a charge or an allocation, and is passed over")
+            elif token not in self.record.disowned:
+                doubts.append(
+                    f"{where(message)} belongs to no run in {runs}. If a run is missing, restore that topic. "
+                    f"{disown_advice(token)}"
+                )
+            if len(doubts) >= _MOST_NAMED:
+                break
+        self.record.foreign_lines, self.record.line_doubts = foreign, doubts
 
 
 def read_ledger(topics: Topics) -> dict[Month, MonthRecord]:
@@ -134,6 +166,19 @@ def read_ledger(topics: Topics) -> dict[Month, MonthRecord]:
         ledger = Ledger(topics, reader)
         ledger.catch_up()
         return ledger.months
+
+
+def read_billing_record(topics: Topics) -> BillingRecord:
+    """With its foreign records and its doubts."""
+    with RangeReader(topics) as reader:
+        ledger = Ledger(topics, reader)
+        # Lines that have no run may be those of a close that was committed between the two readings.
+        for _ in range(2):
+            ledger.catch_up()
+            ledger.look_past_the_last_run()
+            if not ledger.record.line_doubts:
+                break
+        return ledger.record
 
 
 def billed_amounts(topics: Topics, month: Month, run_count: int) -> dict[LineKey, Decimal]:

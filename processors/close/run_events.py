@@ -15,6 +15,7 @@ from models.money import ZERO
 from models.outputs import (
     OUTPUT_VERSION,
     Change,
+    CloseCommand,
     FindingRecord,
     LineCounts,
     Offsets,
@@ -37,6 +38,18 @@ _LONGEST_MESSAGE = 1000
 _MOST_CHANGES = 50
 
 
+class Provenance(NamedTuple):
+    """Who asked for a close, and which input it is of."""
+
+    command: CloseCommand
+    # The command's topic id, a colon and its offset.
+    command_position: str
+    offsets: Offsets
+    topic_ids: dict[str, str]
+    spans: SourceSpans
+    control_totals: dict[str, str]
+
+
 class ChangedLine(NamedTuple):
     line: Line
     previous: Decimal
@@ -57,12 +70,12 @@ class ChangedLine(NamedTuple):
 @money.exact
 def changed_lines(lines: Sequence[Line], billed: Mapping[LineKey, Decimal]) -> list[ChangedLine]:
     """In the statement's order. A line that has gone is there with amount 0.00."""
-    current = {line[:3]: line for line in lines}
+    current = {line.key: line for line in lines}
     gone = [Line(*key, None, None, ZERO) for key in billed.keys() - current.keys() if billed[key]]
     changed = (line for key, line in current.items() if line.amount != billed.get(key))
     return [
-        ChangedLine(line, previous := billed.get(line[:3], ZERO), line.amount - previous)
-        for line in sorted([*changed, *gone], key=lambda line: line[:3])
+        ChangedLine(line, previous := billed.get(line.key, ZERO), line.amount - previous)
+        for line in sorted([*changed, *gone], key=lambda line: line.key)
     ]
 
 
@@ -82,7 +95,7 @@ def line_events(
     month = str(settlement.month)
     printed = {row[1:4]: row[4:] for row in settlement.statement.rows}
     for change in changes:
-        participant, line_item, ref = key = change.line[:3]
+        participant, line_item, ref = key = change.line.key
         mwh, rate, amount = printed.get(key, ("", "", "0.00"))
         kind = "allocation" if change.is_allocation else "charge"
         event = {
@@ -93,7 +106,8 @@ def line_events(
             "run": run,
             "participant": participant,
             "line_item": line_item,
-            "bli": bli[line_item],
+            # A line that is taken back may be of an item that the registry no longer defines.
+            "bli": bli.get(line_item, ""),
             "ref": ref,
             "mwh": mwh,
             "rate": rate,
@@ -114,15 +128,18 @@ def price_events(summary: DaySummary) -> Iterator[tuple[bytes, bytes]]:
 
 @money.exact
 def run_event(
-    settlement: Settlement, run: int, changes: Sequence[ChangedLine], cut: Offsets, spans: SourceSpans, command: str
+    settlement: Settlement, run: int, changes: Sequence[ChangedLine], provenance: Provenance
 ) -> RunCompleted | RunBlocked:
     findings = settlement.findings
     common: dict[str, Any] = {
         "month": settlement.month,
-        "offsets": cut,
+        "offsets": provenance.offsets,
+        "topic_ids": provenance.topic_ids,
         "rules_version": settlement.rules.version,
         "settings": settlement.settings,
-        "command": command,
+        "command": provenance.command_position,
+        "requested_by": provenance.command.requested_by,
+        "reason": provenance.command.reason,
         "at": datetime.now(UTC),
         "finding_counts": Counter(finding.severity for finding in findings),
         "warnings": _records([finding for finding in findings if finding.severity != "block"]),
@@ -142,7 +159,8 @@ def run_event(
         ),
         digest=statement.digest,
         load_weighted_price=settlement.load_weighted_price,
-        spans=nested({partition_of(source): own for source, own in spans.items()}),
+        spans=nested({partition_of(source): spans for source, spans in provenance.spans.items()}),
+        control_totals=provenance.control_totals,
     )
 
 
@@ -150,14 +168,13 @@ def _records(findings: list[Finding]) -> list[FindingRecord]:
     """Where not all fit, each code gets its turn, so that one widespread cause does not hide the others."""
     seen: Counter[str] = Counter()
     turns = []
-    for place, finding in enumerate(findings):
+    for index, finding in enumerate(findings):
         seen[finding.code] += 1
-        turns.append((seen[finding.code], place))
+        turns.append((seen[finding.code], index))
+    chosen = (findings[index] for index in sorted(index for _, index in sorted(turns)[:_MOST_FINDINGS]))
     return [
         FindingRecord(severity=severity, code=code, subject=subject, message=_shortened(message))
-        for severity, code, subject, message in (
-            findings[p] for p in sorted(p for _, p in sorted(turns)[:_MOST_FINDINGS])
-        )
+        for severity, code, subject, message in chosen
     ]
 
 

@@ -10,23 +10,30 @@ from typing import NamedTuple
 import msgspec
 from confluent_kafka import TopicPartition
 
-from models.errors import TrueupError
 from models.market_calendar import Month
-from processors.days.messages import SummaryReply, SummaryRequest, request_key, token_of, unpack
-from processors.intake.service import Progress, intake_progress, partition_for
+from processors.close.decisions import CloseFailedError
+from processors.days.messages import (
+    FIRST_RELEASE_CLIENT_ID,
+    SummaryReply,
+    SummaryRequest,
+    calculation_of,
+    decoded,
+    partition_for,
+    request_key,
+    token_of,
+    unpack,
+)
+from processors.intake.service import intake_progress
 from processors.kafka import clients
 from processors.kafka.clients import AckedProducer, KafkaUnavailableError
 from processors.kafka.record_batch import fetch
 from processors.kafka.topics import BLOCKS, SUMMARIES, MissingTopicError, Partition, Topics, source_of
 from settlement.arrays.day_summary import DaySummary
+from settlement.rules import Rulebook
 
 # A request that reached a worker as it died has no answer, so it is sent again.
 _ASK_AGAIN_AFTER = 4.0
 _PATIENCE = 180.0
-
-
-class CloseFailedError(TrueupError):
-    """The close cannot be made as things stand. The command is answered with this message."""
 
 
 class CollectedDay(NamedTuple):
@@ -46,67 +53,89 @@ class SummaryCollector:
     def close(self) -> None:
         self._consumer.close()
 
-    def await_intake(self, cut: dict[Partition, int], check: Callable[[], None]) -> dict[Partition, Progress]:
-        """Returns once all blocks from before the cut are in the blocks topic."""
+    def await_intake(self, cut: dict[Partition, int], check: Callable[[], None]) -> None:
+        """Returns once all receipts from before the cut are in the blocks topic.
+
+        A worker of release 0.1 writes none. While one holds input partitions, the day agents read those themselves.
+        """
         last, moved = None, time.monotonic()
         while True:
             progress = intake_progress(self._topics, self._epoch)
-            reached = {place: progress[place].end if place in progress else 0 for place in cut}
-            behind = {place: reached[place] for place, end in cut.items() if reached[place] < end}
-            if not behind:
-                return progress
+            reached = {partition: progress[partition].end if partition in progress else 0 for partition in cut}
+            behind = {partition: reached[partition] for partition, end in cut.items() if reached[partition] < end}
+            if not behind or FIRST_RELEASE_CLIENT_ID in self._topics.client_ids(self._topics.intake_group):
+                return
             if behind != last:
                 last, moved = behind, time.monotonic()
             elif time.monotonic() - moved > _PATIENCE:
-                topic, partition = place = min(behind)
+                topic, number = partition = min(behind)
                 raise CloseFailedError(
-                    f"intake has stood at offset {behind[place]} of {self._topics.name(topic)}/{partition} for "
-                    f"{_PATIENCE:.0f} s, short of {cut[place]}. Has a producer left a transaction open?"
+                    f"intake has stood at offset {behind[partition]} of {self._topics.name(topic)}/{number} for "
+                    f"{_PATIENCE:.0f} s, short of {cut[partition]}. Has a producer left a transaction open?"
                 )
             check()
             time.sleep(0.02)
 
-    def collect(self, month: Month, cut: dict[Partition, int], check: Callable[[], None]) -> list[CollectedDay]:
+    def collect(
+        self,
+        month: Month,
+        book: Rulebook,
+        cut: dict[Partition, int],
+        earlier_cut: dict[Partition, int],
+        check: Callable[[], None],
+    ) -> list[CollectedDay]:
+        request = SummaryRequest(
+            id=uuid.uuid4().hex,
+            days=month.days,
+            cut={source_of(*partition): offset for partition, offset in cut.items()},
+            earlier_cut={source_of(*partition): offset for partition, offset in earlier_cut.items()},
+            rules=book.version,
+            member_view=book.member_view,
+            calculation=calculation_of(book),
+            known=list(self._known),
+        )
         end = self._topics.ends([SUMMARIES])[SUMMARIES, 0]
         clients.look_up(self._consumer, self._topics.name(SUMMARIES))
         self._consumer.assign([TopicPartition(self._topics.name(SUMMARIES), 0, end)])
         try:
-            days = self._gather(month.days, {source_of(*place): offset for place, offset in cut.items()}, check)
+            days = self._gather(request, check)
         finally:
             self._consumer.unassign()
-        # In a blocks topic that was created anew, offsets start again, and a keeper takes new blocks for repeats.
+        # The workers may have answered from a state of topics that are gone.
         if self._topics.epoch() != self._epoch:
             raise MissingTopicError("an input or internal topic was created anew during a close")
         self._known = {day.reply.token: day.summary for day in days}
         return days
 
-    def _gather(self, days: list[date], cut: dict[int, int], check: Callable[[], None]) -> list[CollectedDay]:
-        identity = uuid.uuid4().hex
+    def _gather(self, request: SummaryRequest, check: Callable[[], None]) -> list[CollectedDay]:
         collected: dict[date, CollectedDay] = {}
         chunks: dict[str, dict[int, bytes]] = defaultdict(dict)
         asked, heard = 0.0, time.monotonic()
-        while missing := [day for day in days if day not in collected]:
+        while missing := [day for day in request.days if day not in collected]:
             check()
             if time.monotonic() - heard > _PATIENCE:
                 raise CloseFailedError(f"no worker has given the summary of {missing[0]} for {_PATIENCE:.0f} s")
             if not asked or time.monotonic() - max(asked, heard) > _ASK_AGAIN_AFTER:
-                self._ask(identity, missing, cut)
+                self._ask(request, missing)
                 asked = time.monotonic()
             for message in fetch(self._consumer, self._topics.settings.prefix, 0.01).messages:
-                if message.key() == identity.encode():
-                    heard = time.monotonic()
-                    reply = msgspec.msgpack.decode(message.value() or b"", type=SummaryReply)
-                    if reply.day not in collected and (summary := self._assemble(reply, chunks[reply.token])):
+                reply = decoded(message.value(), SummaryReply) if message.key() == request.id.encode() else None
+                if reply is None:
+                    continue
+                heard = time.monotonic()
+                if not reply.is_mending and reply.day not in collected:
+                    _require_usable(reply, request)
+                    if summary := self._assemble(reply, chunks[reply.token]):
                         collected[reply.day] = CollectedDay(summary, msgspec.structs.replace(reply, chunk=b""))
-        return [collected[day] for day in days]
+        return [collected[day] for day in request.days]
 
-    def _ask(self, identity: str, days: list[date], cut: dict[int, int]) -> None:
+    def _ask(self, request: SummaryRequest, days: list[date]) -> None:
         by_partition: dict[int, list[date]] = defaultdict(list)
         for day in days:
             by_partition[partition_for(day, self._partitions)].append(day)
-        for partition, own in by_partition.items():
-            request = msgspec.json.encode(SummaryRequest(identity, own, cut, list(self._known)))
-            self._producer.send(self._topics.name(BLOCKS), request, request_key(self._epoch), partition)
+        for partition, its_days in by_partition.items():
+            value = msgspec.msgpack.encode(msgspec.structs.replace(request, days=its_days))
+            self._producer.send(self._topics.name(BLOCKS), value, request_key(self._epoch), partition)
         try:
             self._producer.flush()
         except KafkaUnavailableError:
@@ -115,8 +144,6 @@ class SummaryCollector:
             raise
 
     def _assemble(self, reply: SummaryReply, chunks: dict[int, bytes]) -> DaySummary | None:
-        if reply.error:
-            raise CloseFailedError(reply.error)
         if not reply.chunks:
             return self._known[reply.token]
         chunks[reply.index] = reply.chunk
@@ -126,3 +153,13 @@ class SummaryCollector:
         if token_of(packed) != reply.token:
             raise CloseFailedError(f"the summary of {reply.day} was damaged on its way")
         return unpack(packed, DaySummary)
+
+
+def _require_usable(reply: SummaryReply, request: SummaryRequest) -> None:
+    if reply.error:
+        raise CloseFailedError(reply.error)
+    if reply.calculation != request.calculation:
+        raise CloseFailedError(
+            f"{reply.day} was summarised by {reply.calculation}, and the close is by {request.calculation}. "
+            "Nothing was billed. Run one release on all workers, and close again."
+        )

@@ -1,30 +1,32 @@
 """The thread behind the day agent. It alone touches the owned partitions: blocks in, sums kept up, summaries out."""
 
 import queue
+import re
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from datetime import date
+from contextlib import closing
 from typing import NamedTuple
 
-import msgspec
-
 from processors.days.day_partition import DayPartition
-from processors.days.day_results import DayFaultError, DayView
-from processors.days.facts_table import FactsPartition
-from processors.days.messages import SummaryReply, SummaryRequest, block_key, chunks_of, request_key
+from processors.days.facts_table import FactsPartition, save
+from processors.days.mending import Mender
+from processors.days.messages import SummaryRequest, block_key, decoded, receipt_key, request_key
+from processors.days.summary_server import SummaryServer
 from processors.days.sums_table import SumsPartition
 from processors.days.sums_upkeep import SumsUpkeep
-from processors.days.table_store import DamagedStateError, TablePartition, store_acknowledged
+from processors.days.table_store import DamagedStateError, TablePartition
+from processors.intake.receipts import Receipt
 from processors.intake.registry_feed import RegistryFeed
-from processors.kafka.clients import AckedProducer, place_of
-from processors.kafka.range_reader import RangeReader, TrimmedError
-from processors.kafka.topics import BLOCKS, FACTS, SUMMARIES, SUMS, Topics
+from processors.kafka.clients import AckedProducer
+from processors.kafka.topics import BLOCKS, FACTS, SUMS, Topics
 from processors.view.redis_view import RedisWriter
 from processors.worker import metrics
 from processors.worker.service import Service
 
-_REBUILD = "run `trueup rebuild`"
+# Most receipts bring a partition no block. Those are saved this often: losing one costs only a second reading.
+_SAVE_EMPTY_RECEIPTS_EVERY = 2.0
+_KEY_OF_ANY_STATE = re.compile(rb"[0-9]+/[0-9a-f-]+/")
 
 
 class Delivery(NamedTuple):
@@ -55,12 +57,15 @@ class DayKeeper(Service):
         rebuilt_already: bool,
     ) -> None:
         super().__init__("days")
-        self._topics, self._epoch, self._registry, self._view = topics, epoch, registry, view
+        self._topics, self._epoch, self._view = topics, epoch, view
         self._open_table, self._rebuilt_already = open_table, rebuilt_already
         self._inbox: queue.SimpleQueue[Delivery | Ownership] = queue.SimpleQueue()
         self._producer = AckedProducer(topics.settings, compression_type="none")
         self._owned: dict[int, DayPartition] = {}
         self._upkeep = SumsUpkeep(registry, view, self._producer, backlog)
+        self._mender = Mender(topics, epoch, self._producer, self.check)
+        self._server = SummaryServer(topics, registry, self._mender, self._upkeep, self._producer, self.check)
+        self._next_save = 0.0
 
     def deliver(self, delivery: Delivery) -> None:
         self._inbox.put(delivery)
@@ -73,24 +78,26 @@ class DayKeeper(Service):
 
     @property
     def broken(self) -> list[str]:
-        return [state.broken for state in list(self._owned.values()) if state.broken]
+        """Why this worker cannot serve a close just now."""
+        return ["reading input that the tables lack"] if self._mender.is_behind else []
 
     def run(self) -> None:
         worked = False
-        while True:
-            self.check()
-            deliveries: list[Delivery] = []
-            for item in self._waiting(0 if worked else 0.05):
-                if isinstance(item, Delivery):
-                    deliveries.append(item)
-                else:
-                    self._take(deliveries)
-                    deliveries = []
-                    self._owned = {partition: self._load(partition) for partition in item.partitions}
-                    self._view.start_over()
-                    item.done.set_result(None)
-            self._take(deliveries)
-            worked = self._upkeep.step(self._owned)
+        with closing(self._mender):
+            while True:
+                self.check()
+                deliveries: list[Delivery] = []
+                for item in self._waiting(0 if worked else 0.05):
+                    if isinstance(item, Delivery):
+                        deliveries.append(item)
+                    else:
+                        self._take(deliveries)
+                        deliveries = []
+                        self._change_ownership(item)
+                self._take(deliveries)
+                self._server.serve(self._owned)
+                mended = self._mender.step(self._owned)
+                worked = self._upkeep.step(self._owned) or mended
 
     def _waiting(self, seconds: float) -> list[Delivery | Ownership]:
         try:
@@ -99,97 +106,60 @@ class DayKeeper(Service):
             return []
         return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
 
+    def _change_ownership(self, change: Ownership) -> None:
+        save(self._producer, [state.facts for state in self._owned.values() if state.facts.has_unsaved_receipts])
+        self._owned = {partition: self._load(partition) for partition in change.partitions}
+        self._mender.start_over()
+        self._server.start_over()
+        self._view.start_over()
+        change.done.set_result(None)
+
     def _load(self, partition: int) -> DayPartition:
         facts = FactsPartition(self._open_table(FACTS, partition), self._epoch)
-        state = DayPartition(facts, SumsPartition(self._open_table(SUMS, partition), self._epoch))
         if not facts.is_whole:
             trouble = f"{self._topics.name(FACTS)}/{partition} lacks blocks that were written to it"
             if not self._rebuilt_already:
                 raise DamagedStateError(trouble)
-            self._break(state, trouble)
-        return state
-
-    def _break(self, state: DayPartition, trouble: str) -> None:
-        state.broken = f"{trouble}: {_REBUILD}"
-        self.log.error(state.broken)
+            self.log.warning("%s, so the input is read again", trouble)
+            for tiling in facts.tilings.values():
+                tiling.forget(0)
+        return DayPartition(facts, SumsPartition(self._open_table(SUMS, partition), self._epoch))
 
     def _take(self, deliveries: list[Delivery]) -> None:
-        requests: list[tuple[DayPartition, SummaryRequest]] = []
-        touched: dict[int, DayPartition] = {}
+        with_blocks: set[int] = set()
         rows = 0
         for delivery in deliveries:
             if delivery.partition not in self._owned:
                 self._owned[delivery.partition] = self._load(delivery.partition)
-            state = touched[delivery.partition] = self._owned[delivery.partition]
-            for record in self._in_sequence(state, delivery):
-                if record.key == request_key(self._epoch):
-                    requests.append((state, msgspec.json.decode(record.value or b"", type=SummaryRequest)))
-                elif record.key == block_key(self._epoch) and not state.broken:
-                    key, writes = state.facts.add(record.value or b"", record.offset)
-                    state.facts.table.send(self._producer, writes)  # 4. Blocks go to the changelog,
-                    state.stale.setdefault(date.fromordinal(key.day), time.monotonic())
-                    rows += key.rows
-        for state in touched.values():
-            if not state.broken:
-                state.facts.table.send(self._producer, state.facts.checkpoint())  # and the position after them.
-        if touched:
-            # 5. Acknowledged, they go to RocksDB.
-            store_acknowledged(self._producer, [state.facts.table for state in touched.values()])
+            if stored := self._take_one(self._owned[delivery.partition], delivery):  # 4. Blocks go to the changelog,
+                with_blocks.add(delivery.partition)
+                rows += stored
+        if time.monotonic() > self._next_save:
+            self._next_save = time.monotonic() + _SAVE_EMPTY_RECEIPTS_EVERY
+            with_blocks |= {partition for partition, state in self._owned.items() if state.facts.has_unsaved_receipts}
+        # and the checkpoint after them. 5. Acknowledged, they go to RocksDB.
+        save(self._producer, [self._owned[partition].facts for partition in with_blocks])
         if rows:
             metrics.BLOCK_ROWS.inc(rows)
             metrics.STATE_WRITTEN.set(time.time())
-            self._upkeep.note_rows(rows)
+            self._upkeep.count_rows(rows)
         for delivery in deliveries:
             delivery.acknowledge()  # 6. Only then may Faust commit.
-        for state, request in requests:
-            self._answer(state, request)
 
-    def _in_sequence(self, state: DayPartition, delivery: Delivery) -> Iterator[Delivery]:
-        """The table's own position decides, not the group's: repeats are passed over, and a gap is read."""
-        facts, partition = state.facts, delivery.partition
-        if delivery.offset > facts.position and not state.broken:
-            self.log.warning("reading offsets %d to %d of partition %d", facts.position, delivery.offset - 1, partition)
-            try:
-                with RangeReader(self._topics, self.check) as reader:
-                    for message in reader.messages({(BLOCKS, partition): [(facts.position, delivery.offset)]}):
-                        yield Delivery(partition, place_of(message)[2], message.key(), message.value())
-            except TrimmedError as error:
-                self._break(state, str(error))
-        if delivery.offset >= facts.position:
-            yield delivery
-            facts.position = delivery.offset + 1
-
-    def _answer(self, state: DayPartition, request: SummaryRequest) -> None:
-        error = state.broken
-        if not error:
-            try:
-                self._send_summaries(state, request)
-            except DayFaultError as fault:
-                error = str(fault)
-        if error:
-            self._reply(SummaryReply(request.id, request.days[0], error=error))
-        self._producer.flush()
-
-    def _send_summaries(self, state: DayPartition, request: SummaryRequest) -> None:
-        registry = self._registry.as_of(request.cut, self.check)
-        views = {day: state.view_as_of(day, registry, request.cut) for day in request.days}
-        known = [view for view in views.values() if view and view.summary_token in request.known]
-        for view in known:
-            self._reply(_reply(request, view))
-        wanted = [day for day, view in views.items() if view not in known]
-        for day in wanted:
-            result, is_new = state.result_as_of(day, registry, request.cut)
-            chunks = [] if result.view.summary_token in request.known else chunks_of(result.summary)
-            for index, chunk in enumerate(chunks or [b""]):
-                self._reply(_reply(request, result.view, len(chunks), index, chunk))
-            if is_new and registry is self._registry.latest():
-                self._upkeep.keep(state, result)
-
-    def _reply(self, reply: SummaryReply) -> None:
-        self._producer.send(self._topics.name(SUMMARIES), msgspec.msgpack.encode(reply), reply.request.encode(), 0)
-
-
-def _reply(request: SummaryRequest, view: DayView, chunks: int = 0, index: int = 0, chunk: bytes = b"") -> SummaryReply:
-    return SummaryReply(
-        request.id, view.day, view.summary_token, view.coverage, view.prices, view.spans, chunks, index, chunk
-    )
+    def _take_one(self, state: DayPartition, delivery: Delivery) -> int:
+        """Gives the number of rows stored. The receipts decide what is a repeat or a gap, never the group's offset."""
+        key, value = delivery.key or b"", delivery.value or b""
+        state.facts.position = delivery.offset + 1
+        if key == block_key(self._epoch):
+            state.hold_for_receipt(value)
+        elif key == receipt_key(self._epoch) and (receipt := decoded(value, Receipt)):
+            return state.accept(receipt, state.claim_blocks(receipt), self._producer)
+        elif key == request_key(self._epoch) and (request := decoded(value, SummaryRequest)):
+            self._server.receive(delivery.partition, request)
+        elif key in (receipt_key(self._epoch), request_key(self._epoch)) or not _KEY_OF_ANY_STATE.match(key):
+            name = self._topics.name(BLOCKS)
+            metrics.FOREIGN.labels(name).inc()
+            self.log.warning(
+                "%s/%d offset %d is not Trueup's, and is passed over", name, delivery.partition, delivery.offset
+            )
+        return 0

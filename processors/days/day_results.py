@@ -8,8 +8,10 @@ from decimal import Decimal
 
 import msgspec
 
-from models.blocks import Block
+from models.blocks import Block, by_feed
+from processors.alerts.stored_evidence import packed_evidence
 from processors.close.cuts import SourceSpans, spans_of
+from processors.days.control_totals import ControlTotals, totals_of_day
 from processors.days.messages import pack, token_of
 from settlement.arrays.day_summary import SUMMARY_VERSION, DaySummary, summarise
 from settlement.arrays.running_sums import completeness, node_sums
@@ -20,7 +22,7 @@ from settlement.facts.registry import RegistryView
 class Basis(msgspec.Struct, frozen=True):
     """What sums were worked out from. They count only while this matches the day's facts and registry."""
 
-    # The day's last offset in the blocks topic, and its number of rows.
+    # The highest serial of the day's blocks, and its number of rows.
     last_block: int
     rows: int
     registry: str
@@ -40,7 +42,9 @@ class DayView(msgspec.Struct, frozen=True):
     prices: str
     summary_token: str
     sums_token: str
+    # These two are of all the day's rows, whichever rules version reads them.
     spans: SourceSpans
+    control_totals: ControlTotals = {}
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class DayResult:
     # A packed DaySummary, and packed NodeSums by kind.
     summary: bytes
     sums: bytes
+    # For the watcher of suspect meters, which reads it from the changelog. Empty in a result read back from the table.
+    evidence: bytes = b""
 
 
 class DayFaultError(Exception):
@@ -64,6 +70,7 @@ def day_result(day: date, blocks: Sequence[Block], registry: RegistryView, basis
 
 
 def _worked_out(day: date, blocks: Sequence[Block], registry: RegistryView, basis: Basis) -> DayResult:
+    blocks = list(by_feed(blocks).values())
     operating_day = OperatingDay(day, blocks, registry)
     summary = summarise(operating_day)
     packed, sums = pack(summary), pack(node_sums(operating_day, summary))
@@ -76,12 +83,14 @@ def _worked_out(day: date, blocks: Sequence[Block], registry: RegistryView, basi
         prices=token_of(msgspec.json.encode(summary.prices)),
         summary_token=token_of(packed),
         sums_token=token_of(sums),
-        spans=spans_of(operating_day.blocks.values()),
+        spans=spans_of(blocks),
+        control_totals=totals_of_day(blocks),
     )
-    return DayResult(view, packed, sums)
+    return DayResult(view, packed, sums, packed_evidence(operating_day))
 
 
 def _coverage(summary: DaySummary, registry: RegistryView) -> str:
     """Equal after a repeat or a replay, which moves offsets and nothing else."""
     events = [document.json for document in summary.documents]
-    return token_of(msgspec.json.encode([summary.territories, summary.sums, summary.marks, events, registry.digest]))
+    parts = [summary.territories, summary.region, summary.downloaded, summary.sums, summary.marks]
+    return token_of(msgspec.json.encode([*parts, events, registry.digest]))

@@ -13,9 +13,8 @@ from faust.types import TP
 
 from processors.days.day_keeper import DayKeeper, Delivery
 from processors.days.table_store import BlockStore, TablePartition
-from processors.kafka.clients import tls_context
+from processors.kafka.faust_client import faust_credentials
 from processors.kafka.topics import BLOCKS, FACTS, SUMS, Topics
-from processors.settings import Settings
 from processors.worker import metrics
 
 _STORE = "trueup-rocksdb"
@@ -31,8 +30,8 @@ class DayApp(faust.App):
         settings = topics.settings
         super().__init__(
             topics.days_group(epoch),
-            broker=[f"kafka://{address.strip()}" for address in settings.brokers.split(",")],
-            broker_credentials=_credentials(settings),
+            broker=[f"kafka://{address}" for address in settings.broker_addresses],
+            broker_credentials=faust_credentials(settings),
             broker_session_timeout=settings.session_timeout,
             broker_heartbeat_interval=min(1, settings.session_timeout / 4),
             broker_request_timeout=max(60, settings.session_timeout + 10),
@@ -124,15 +123,3 @@ class DayApp(faust.App):
     def progress(self) -> object:
         """It changes as long as a rebalance or a recovery is getting anywhere."""
         return self.consumer_generation_id, sorted(self.tables.recovery.active_offsets.items())  # type: ignore[attr-defined]
-
-
-def _credentials(settings: Settings) -> Any:
-    context = tls_context(settings)
-    if settings.uses_sasl and settings.sasl_password:
-        return faust.SASLCredentials(
-            username=settings.sasl_username,
-            password=settings.sasl_password.get_secret_value(),
-            ssl_context=context,
-            mechanism=settings.sasl_mechanism,
-        )
-    return faust.SSLCredentials(context) if context else None

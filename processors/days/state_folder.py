@@ -1,4 +1,4 @@
-"""A worker's own folder for RocksDB. Workers that share a data folder each lock a slot in it."""
+"""A worker's folder for RocksDB. Workers that share a data folder each lock a slot in it."""
 
 import fcntl
 import itertools

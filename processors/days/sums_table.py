@@ -34,7 +34,7 @@ class SumsPartition:
         writes = {
             # A lone point ends the value, as a longer one may have been there before.
             self._key(day, f"{part}/{index}"): chunk
-            for part, packed in (("summary", result.summary), ("sums", result.sums))
+            for part, packed in (("summary", result.summary), ("sums", result.sums), ("evidence", result.evidence))
             for index, chunk in enumerate([*(b"+" + chunk for chunk in chunks_of(packed)), b"."])
         }
         return writes | {self._key(day, "view"): msgspec.json.encode(result.view)}

@@ -9,6 +9,7 @@ from datetime import date
 from models.market_calendar import Month
 from processors.days.day_partition import DayPartition
 from processors.days.day_results import DayFaultError, DayResult, DayView
+from processors.days.facts_table import save
 from processors.days.table_store import store_acknowledged
 from processors.intake.registry_feed import RegistryFeed
 from processors.kafka.clients import AckedProducer
@@ -34,12 +35,12 @@ class SumsUpkeep:
         self._busy_until = self._next_busy_update = self._next_report = 0.0
         self._updated: dict[date, float] = {}
 
-    def note_rows(self, rows: int) -> None:
+    def count_rows(self, rows: int) -> None:
         if rows > _BUSY_ROWS:
             self._busy_until = time.monotonic() + _BUSY_FOR
 
-    def keep(self, state: DayPartition, result: DayResult) -> None:
-        state.keep(result)
+    def adopt(self, state: DayPartition, result: DayResult) -> None:
+        state.adopt(result)
         self._view.show(result)
 
     def step(self, owned: Owned) -> bool:
@@ -60,7 +61,7 @@ class SumsUpkeep:
             self._next_busy_update = time.monotonic() + max((time.monotonic() - started) / _SHARE_WHEN_BUSY, 5.0)
         self._save_sums(owned)
         showing = self._show_a_lost_day(owned)
-        self._view.settled = {} if showing else {p: s.facts.position for p, s in owned.items() if not s.stale}
+        self._view.settled = {} if showing else _settled_positions(owned)
         self._report(owned)
         return showing or bool(due)
 
@@ -87,12 +88,12 @@ class SumsUpkeep:
         for state, day in due:
             # Such a fault is logged, and a close of the day's month fails with it.
             with suppress(DayFaultError):
-                self.keep(state, state.work_out(day, registry))
+                self.adopt(state, state.work_out(day, registry))
             self._updated[day] = time.monotonic()
         for state, day in due if merge else ():
             if writes := state.facts.merge_small_blocks(day):
-                state.facts.table.send(self._producer, {**writes, **state.facts.checkpoint()})
-                store_acknowledged(self._producer, [state.facts.table])
+                state.facts.table.send(self._producer, writes)
+                save(self._producer, [state.facts])
 
     def _save_sums(self, owned: Owned) -> None:
         saved = []
@@ -108,7 +109,7 @@ class SumsUpkeep:
         lost = self._view.next_lost(day for state in owned.values() for day in state.views)
         for state in owned.values():
             if lost in state.views:
-                if result := state.kept_result(lost):
+                if result := state.running_result(lost):
                     self._view.show(result)
                 else:
                     del state.views[lost]
@@ -120,6 +121,15 @@ class SumsUpkeep:
         if time.monotonic() > self._next_report:
             self._next_report = time.monotonic() + 2
             _report_completeness(view for state in owned.values() for view in state.views.values())
+
+
+def _settled_positions(owned: Owned) -> dict[int, int]:
+    """For each partition whose sums are up to date, its position in the blocks topic."""
+    return {
+        partition: state.facts.position
+        for partition, state in owned.items()
+        if not (state.stale or state.facts.has_gaps)
+    }
 
 
 def _report_completeness(views: Iterable[DayView]) -> None:

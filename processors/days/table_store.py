@@ -81,6 +81,8 @@ class TablePartition:
         self._sent = 0
         persisted = store.persisted_offset(self._tp)
         self._next_offset: int | None = 0 if persisted is None else persisted + 1
+        # The changelog offset after the last record that `store` has stored.
+        self.acknowledged_end = 0
 
     def get(self, key: bytes) -> bytes | None:
         try:
@@ -118,6 +120,7 @@ class TablePartition:
             else:
                 batch.put(key, value)
         offsets = acknowledged[self._tp.topic, self._tp.partition]
+        self.acknowledged_end = offsets.stop
         # A former owner that wakes up may write between our records. The next recovery must then start before its.
         in_sequence = offsets.start == self._next_offset and len(offsets) == self._sent
         self._next_offset = offsets.stop if in_sequence else None

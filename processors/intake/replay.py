@@ -1,25 +1,44 @@
 """A month's facts as of a cut, outside the workers: replayed from the input topics, or copied from their changelog."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 
-from models.blocks import REGISTRY_DAY, Block, BlockHeader
+from models.blocks import REGISTRY_DAY, Block
 from models.fact_store import MemoryFacts
 from models.outputs import Offsets, RunCompleted
 from processors.close import cuts
-from processors.days.facts_table import blocks_prefix
+from processors.close.decisions import recreated_topics
+from processors.days.state_copy import StateCopy
 from processors.intake.gathering import Gathering
 from processors.kafka.range_reader import RangeReader, Spans, TrimmedError
-from processors.kafka.topics import FACTS, INPUTS, Topics, by_source, flat
+from processors.kafka.topics import INPUTS, Topics, by_source, flat
 
 OnProgress = Callable[[int, int], None]
+# So few records that a replay reads all of them, whatever the run says it needs.
+_SMALL_TOPICS = ("registry", "corrections")
+_FAST_READER_FROM = 100_000
 
 
 def replay_run(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> MemoryFacts:
-    """Only the stretches that hold the run's records are read, so other months cost next to nothing."""
+    """The run's facts from the input topics.
+
+    A run that was proven knows where its records are, and other months then cost next to nothing. A run of release 0.1
+    was not, and may have missed some, so everything before its cut is read.
+    """
     spans = flat(run.spans)
     _require(topics, spans, f"run {run.run} of {run.month}")
+    starts, ends = topics.starts(INPUTS), topics.ends(INPUTS)
+    for partition, cut in flat(run.offsets).items():
+        if partition in ends and (partition[0] in _SMALL_TOPICS or not run.topic_ids):
+            spans[partition] = [(starts[partition], min(cut, ends[partition]))]
     return _replay(topics, spans, run.month.days, on_progress)
+
+
+def why_not_reproduced(topics: Topics, run: RunCompleted) -> str:
+    """A sentence for a run whose replay gives another statement."""
+    if recreated := recreated_topics(run, topics.topic_ids(INPUTS)) & run.spans.keys():
+        return f"Since the run, {', '.join(map(topics.name, sorted(recreated)))} has been deleted and created anew."
+    return "The run missed records that lie before its offsets, or records that it used have been removed or replaced."
 
 
 def replay_all(
@@ -29,17 +48,18 @@ def replay_all(
     ends, starts = flat(cut), topics.starts(INPUTS)
     covered = flat(last_run.offsets) if last_run else {}
     earlier = flat(last_run.spans) if last_run else {}
-    needed = {place: [*earlier.get(place, []), (covered.get(place, 0), end)] for place, end in ends.items()}
-    _require(topics, needed, "this month")
-    return _replay(topics, {place: [(starts[place], end)] for place, end in ends.items()}, days, on_progress)
+    _require(topics, {tp: [*earlier.get(tp, []), (covered.get(tp, 0), end)] for tp, end in ends.items()}, "this month")
+    return _replay(
+        topics, {partition: [(starts[partition], end)] for partition, end in ends.items()}, days, on_progress
+    )
 
 
 def _require(topics: Topics, spans: Spans, what: str) -> None:
     starts, ends = topics.starts(INPUTS), topics.ends(INPUTS)
     lost = []
-    for (topic, partition), own in spans.items():
+    for (topic, partition), needed in spans.items():
         start, end = starts.get((topic, partition), 0), ends.get((topic, partition), 0)
-        if missing := [(first, stop) for first, stop in own if first < stop and (first < start or stop > end)]:
+        if missing := [(first, stop) for first, stop in needed if first < stop and (first < start or stop > end)]:
             held = f"holds offsets {start} to {end - 1}" if start < end else "is empty"
             lost.append(
                 f"{topics.name(topic)}/{partition} {held}, but {missing[0][0]} to {missing[0][1] - 1} are needed"
@@ -52,32 +72,31 @@ def _require(topics: Topics, spans: Spans, what: str) -> None:
 
 def _replay(topics: Topics, spans: Spans, days: Collection[date], on_progress: OnProgress) -> MemoryFacts:
     facts, wanted = MemoryFacts(topics.source_name), {REGISTRY_DAY, *days}
-    done, total = 0, sum(end - first for own in spans.values() for first, end in own)
+    facts.add(block for block in input_blocks(topics, spans, on_progress) if block.day in wanted)
+    return facts
+
+
+def input_blocks(topics: Topics, spans: Spans, on_progress: OnProgress) -> Iterator[Block]:
+    """What these spans of the input topics decode to, of whatever days."""
+    done, total = 0, sum(max(0, end - first) for of_partition in spans.values() for first, end in of_partition)
     gathering = Gathering()
     with RangeReader(topics) as reader:
-        for batch in reader.batches(spans):
+        # The fast reader takes longer to load than a small input takes to read.
+        for batch in reader.input_batches(spans) if total > _FAST_READER_FROM else reader.batches(spans):
             gathering.add(batch)
             if gathering.is_full:
-                facts.add(block for block in gathering.finish()[0] if block.day in wanted)
+                yield from gathering.finish()[0]
                 gathering = Gathering()
             done += len(batch.values)
             on_progress(done, total)
-    facts.add(block for block in gathering.finish()[0] if block.day in wanted)
-    return facts
+    yield from gathering.finish()[0]
 
 
 def copy_state(topics: Topics, days: Collection[date], cut: Offsets, on_progress: OnProgress) -> MemoryFacts:
     """What the workers have stored of these days, before the cut. Far quicker than a replay, but it may lag."""
-    registry = {place: [(start, flat(cut).get(place, 0))] for place, start in topics.starts(["registry"]).items()}
-    facts = _replay(topics, registry, (), lambda done, total: None)
-    prefix, wanted, ends = blocks_prefix(topics.epoch()), set(days), by_source(cut)
-    done, total = 0, sum(topics.ends([FACTS]).values())
+    registry = {tp: [(start, flat(cut).get(tp, 0))] for tp, start in topics.starts(["registry"]).items()}
+    facts, ends = _replay(topics, registry, (), lambda done, total: None), by_source(cut)
     with RangeReader(topics) as reader:
-        # A block that has since been merged comes twice, which changes nothing.
-        for message in reader.whole(FACTS):
-            key, encoded = message.key() or b"", message.value()
-            if encoded and key.startswith(prefix) and BlockHeader.read(encoded).day in wanted:
-                facts.add(cuts.before([Block.decode(encoded)], ends))
-            done += 1
-            on_progress(done, total)
+        for block in StateCopy(topics, reader, on_progress).blocks(days):
+            facts.add(cuts.before([block], ends))
     return facts

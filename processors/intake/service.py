@@ -1,66 +1,65 @@
-"""Intake: from the input topics to blocks, partitioned by operating day, and rejects.
+"""Intake: from the input topics to blocks, partitioned by operating day, with receipts and rejects.
 
 It reads through librdkafka, in batches and `read_committed`. Faust's own consumer would cost 100 µs a record and would
 read aborted transactions.
 """
 
-import base64
-import re
 import time
+import zlib
 from collections import Counter
+from contextlib import closing
 from dataclasses import dataclass
-from datetime import date
+from typing import TYPE_CHECKING
 
-import orjson
-from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+import msgspec
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from models import decoding
-from models.blocks import REGISTRY_DAY
-from models.outputs import OUTPUT_VERSION
-from processors.days.messages import block_key
+from processors.days.messages import CLIENT_ID, STATE_VERSION, block_key, blocks_by_partition, receipt_key
 from processors.intake.gathering import Gathering
+from processors.intake.receipts import Receipt, Tally
+from processors.intake.rejects import reject_event
 from processors.kafka import clients
-from processors.kafka.clients import AckedProducer, place_of, reason
+from processors.kafka.clients import AckedProducer, reason
 from processors.kafka.range_reader import TrimmedError
-from processors.kafka.record_batch import fetch
 from processors.kafka.topics import BLOCKS, INPUTS, Partition, Topics
 from processors.worker import metrics
 from processors.worker.service import Service
 
-# Above the broker's default limit on a record, so that any record it takes uncompressed is kept whole.
-_LONGEST_ORIGINAL = 1_100_000
-_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+if TYPE_CHECKING:
+    from processors.kafka.fast_reader import FastReader
+
 _WAIT = 0.1
 
 
 @dataclass(frozen=True)
 class Progress:
-    """How much of one input partition the current state holds."""
+    """How far intake has read one input partition for the current state."""
 
-    first: int
     end: int
 
 
+def _commit_metadata(epoch: str) -> str:
+    return f"{STATE_VERSION}/{epoch}"
+
+
 def intake_progress(topics: Topics, epoch: str) -> dict[Partition, Progress]:
-    """Only offsets that intake committed in this epoch count. An operator's reset leaves no such note."""
-    notes = (
-        (place, offset, note.split(":")) for place, (offset, note) in topics.committed(topics.intake_group).items()
-    )
-    return {place: Progress(int(note[1]), offset) for place, offset, note in notes if note[0] == epoch}
-
-
-def partition_for(day: date, partitions: int) -> int:
-    return day.toordinal() % partitions
+    """Only offsets that intake committed for this state count. An operator's reset leaves no such metadata."""
+    committed, expected = topics.committed(topics.intake_group), _commit_metadata(epoch)
+    return {partition: Progress(offset) for partition, (offset, metadata) in committed.items() if metadata == expected}
 
 
 class Intake(Service):
+    _reader: "FastReader"
+
     def __init__(self, topics: Topics, epoch: str) -> None:
         super().__init__("intake")
         self._topics, self._epoch = topics, epoch
         self._partitions = len(topics.partitions([BLOCKS]))
         # Blocks are compressed already.
         self._producer = AckedProducer(topics.settings, compression_type="none")
-        self._first: dict[Partition, int] = {}
+        self._assigned: set[Partition] = set()
+        self._tally = Tally()
         self._uncommitted: dict[Partition, int] = {}
         self._has_read = False
         self.joined = False
@@ -68,57 +67,72 @@ class Intake(Service):
         self.backlog = 0
 
     def run(self) -> None:
+        # It loads Numba, which commands that only ask for intake's progress need not wait for.
+        from processors.kafka.fast_reader import FastReader
+
         settings = self._topics.settings
         decoding.load_scanner()
-        consumer = clients.consumer(settings, self._topics.intake_group, partition_assignment_strategy="roundrobin")
-        try:
+        consumer = clients.consumer(
+            settings, self._topics.intake_group, client_id=CLIENT_ID, partition_assignment_strategy="roundrobin"
+        )
+        self._reader = FastReader(consumer, settings)
+        with closing(consumer), closing(self._reader):
             names = [self._topics.name(topic) for topic in INPUTS]
             consumer.subscribe(names, on_assign=self._on_assign, on_revoke=self._on_revoke)
             while True:
                 self.check()
                 self._take(consumer)
-        finally:
-            consumer.close()
 
     def _on_assign(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
-        progress, starts = intake_progress(self._topics, self._epoch), self._topics.starts(INPUTS)
+        progress = intake_progress(self._topics, self._epoch)
+        starts, ends = self._topics.starts(INPUTS), self._topics.ends(INPUTS)
+        offsets = {}
         for tp in assigned:
-            place = (tp.topic.removeprefix(self._topics.settings.prefix), tp.partition)
-            known = progress.get(place)
-            if known is None or known.end < starts[place]:
-                known = Progress(starts[place], starts[place])
-            tp.offset, self._first[place] = known.end, known.first
+            partition = (tp.topic.removeprefix(self._topics.settings.prefix), tp.partition)
+            committed = progress[partition].end if partition in progress else 0
+            # A log may have lost its start or its end. The receipts show that to the day agent, which mends itself.
+            tp.offset = offsets[partition] = max(starts[partition], min(committed, ends[partition]))
+        self._assigned = set(offsets)
+        # Every worker reads the registry for itself, so it needs no receipts.
+        self._tally.start({partition: offset for partition, offset in offsets.items() if partition[0] != "registry"})
         consumer.assign(assigned)
         self.joined = True
         self.log.info("reading %d input partitions", len(assigned))
 
     def _on_revoke(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
+        self._reader.release()
         # The broker takes any member's commit for any partition. A late one would set the new owner's offset back,
         # and a close would wait for records that nobody is going to read again.
-        self._first.clear()
+        self._assigned.clear()
+        self._tally.start({})
         self._uncommitted.clear()
         self.backlog = 0
 
     def _take(self, consumer: Consumer) -> None:
-        gathering = self._gather(consumer)
+        gathering = self._gather()
+        receipt = self._tally.receipt()
         if gathering.records:
-            self._send(gathering)  # 1. Blocks and rejects go out.
+            self._send(gathering, receipt)  # 1. Blocks, their receipts and rejects go out.
+        elif receipt:
+            self._send_receipts(receipt, {})
+        if gathering.records or receipt:
             self._producer.flush()  # 2. The broker acknowledges them all.
         if self._uncommitted:
             self._commit(consumer)  # 3. Only then do the offsets move.
 
-    def _gather(self, consumer: Consumer) -> Gathering:
+    def _gather(self) -> Gathering:
         """What has come just now, or a good piece of a backlog."""
         gathering = Gathering()
         while True:
-            batch = fetch(consumer, self._topics.settings.prefix, _WAIT)
+            batch = self._reader.fetch(_WAIT)
             if batch.trimmed:
                 raise TrimmedError(f"the next record of {batch.trimmed} is no longer in the topic")
             if batch.messages and not self._has_read:
                 self._has_read = True
                 metrics.FIRST_RECORD.set(time.time())
             gathering.add(batch)
-            self._uncommitted |= {place: end for place, end in batch.positions.items() if place in self._first}
+            self._tally.advance(batch.positions, batch.last_records())
+            self._uncommitted |= {tp: end for tp, end in batch.positions.items() if tp in self._assigned}
             for (topic, _), offsets in batch.runs:
                 metrics.RECORDS.labels(self._topics.name(topic)).inc(len(offsets))
             # A short batch in mid-backlog is only a pause in the fetching, and no reason to send small blocks.
@@ -126,25 +140,29 @@ class Intake(Service):
             if gathering.is_full or not more_is_waiting:
                 return gathering
 
-    def _send(self, gathering: Gathering) -> None:
+    def _send(self, gathering: Gathering, receipt: Receipt | None) -> None:
         blocks, rejects = gathering.finish()
-        blocks_topic, key = self._topics.name(BLOCKS), block_key(self._epoch)
-        for block in blocks:
-            # Every worker needs the whole registry, and reads it from its topic.
-            if block.day != REGISTRY_DAY:
-                for piece in block.encode():
-                    self._producer.send(blocks_topic, piece, key, partition_for(block.day, self._partitions))
+        if receipt:
+            routed = blocks_by_partition(blocks, self._partitions, range(self._partitions))
+            for partition, pieces in routed.items():
+                for piece in pieces:
+                    self._producer.send(self._topics.name(BLOCKS), piece, block_key(self._epoch), partition)
+            self._send_receipts(receipt, routed)
         for message, cause in rejects:
             self._producer.send(self._topics.name("rejects"), *reject_event(message, cause))
         for topic, count in Counter(message.topic() for message, _ in rejects).items():
             metrics.REJECTS.labels(topic).inc(count)
             self.log.warning("rejected %d records of %s; `trueup rejects` lists them", count, topic)
 
+    def _send_receipts(self, receipt: Receipt, routed: dict[int, list[bytes]]) -> None:
+        for partition in range(self._partitions):
+            checksums = [zlib.crc32(piece) for piece in routed.get(partition, [])]
+            value = msgspec.msgpack.encode(msgspec.structs.replace(receipt, blocks=checksums))
+            self._producer.send(self._topics.name(BLOCKS), value, receipt_key(self._epoch), partition)
+
     def _commit(self, consumer: Consumer) -> None:
         offsets = [
-            TopicPartition(
-                self._topics.name(topic), partition, offset, f"{self._epoch}:{self._first[topic, partition]}"
-            )
+            TopicPartition(self._topics.name(topic), partition, offset, _commit_metadata(self._epoch))
             for (topic, partition), offset in self._uncommitted.items()
         ]
         try:
@@ -154,43 +172,12 @@ class Intake(Service):
             return
         if not any(result.error for result in results):
             self._uncommitted.clear()
-        self._report_lag(consumer)
+        self._report_lag()
 
-    def _report_lag(self, consumer: Consumer) -> None:
+    def _report_lag(self) -> None:
         lag = Counter[str]({self._topics.name(topic): 0 for topic in INPUTS})
-        for tp in consumer.position(consumer.assignment()):
-            if tp.offset >= 0:
-                lag[tp.topic] += max(0, consumer.get_watermark_offsets(tp, cached=True)[1] - tp.offset)
+        for (topic, _), records in self._reader.lag().items():
+            lag[self._topics.name(topic)] += records
         self.backlog = lag.total()
         for topic, records in lag.items():
             metrics.LAG.labels(topic).set(records)
-
-
-def reject_event(message: Message, cause: str) -> tuple[bytes, bytes]:
-    """A reject event and its key."""
-    topic, partition, offset = place_of(message)
-    value = message.value()
-    original, encoding = (None, "utf-8") if value is None else _as_text(value[:_LONGEST_ORIGINAL])
-    size = len(value or b"")
-    event = {
-        "type": "reject",
-        "version": OUTPUT_VERSION,
-        "topic": topic,
-        "partition": partition,
-        "offset": offset,
-        "reason": cause,
-        "original": original,
-        "encoding": encoding,
-        "size": size,
-        "truncated": size > _LONGEST_ORIGINAL,
-    }
-    return orjson.dumps(event), f"{topic}/{partition}/{offset}".encode()
-
-
-def _as_text(value: bytes) -> tuple[str, str]:
-    try:
-        if not _CONTROL_BYTES.search(value):
-            return value.decode(), "utf-8"
-    except UnicodeDecodeError:
-        pass
-    return base64.b64encode(value).decode(), "base64"

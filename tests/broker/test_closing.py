@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
+from confluent_kafka.admin import ConfigResource
 
 from models.market_calendar import Month
 from models.outputs import AggregatePrices, Allocation, Charge, Reject, RunCompleted
@@ -233,7 +233,7 @@ def test_bad_records_go_to_rejects_and_the_worker_goes_on(system):
         json.dumps(good | {"type": "price"}).encode(): "is unknown",
         json.dumps(correction(month, "1")).encode(): "belongs on the corrections topic",
         b"[" * 200_000: "nested more than",
-        b"\x01" * 990_000: "the limit is 262,144",
+        b"\x02" * 990_000: "the limit is 262,144",
     }
     first = system.topics.ends(["lmp"])["lmp", 0]
     system.send_raw("lmp", *bad)
@@ -324,12 +324,6 @@ def test_records_that_retention_removed_stop_a_rerun_and_a_rebuilt_close(deploym
     deployment.send([correction(month, "10")])
     assert deployment.close(month, accept_lost_input=True).outcome == "unchanged"
     assert deployment.close(month).outcome == "unchanged"
-
-
-def test_a_topic_that_was_created_to_expire_is_pointed_out(servers, prefix, tmp_path):
-    admin = AdminClient({"bootstrap.servers": servers.brokers})
-    admin.create_topics([NewTopic(f"{prefix}lmp", 2, config={"retention.ms": "86400000"})])[f"{prefix}lmp"].result()
-    assert Deployment(servers, prefix, tmp_path).topics.short_lived() == [f"{prefix}lmp"]
 
 
 def test_a_close_with_no_worker_says_so_and_leaves_no_command(deployment):

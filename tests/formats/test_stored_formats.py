@@ -1,13 +1,11 @@
 """What earlier releases stored still opens. The samples come from record.py, which works the figures out."""
 
-import base64
-import json
 import shutil
+from dataclasses import replace
 from datetime import date
-from decimal import Decimal
-from pathlib import Path
 
 import pytest
+from confluent_kafka import TopicPartition
 
 from models.blocks import Block
 from models.fact_store import MemoryFacts
@@ -19,37 +17,36 @@ from models.outputs import (
     CloseAnswer,
     CloseCommand,
     Reject,
-    RuleSettings,
     RunCompleted,
 )
-from processors.days.facts_table import FactsPartition, blocks_prefix
+from processors.close.ledger import read_ledger
 from processors.days.faust_app import DayApp
-from processors.days.messages import block_key, unpack
-from processors.days.sums_table import SumsPartition
-from processors.kafka.topics import FACTS, SUMS
-from settlement.arrays.day_summary import DaySummary
+from processors.kafka.topics import BLOCKS, FACTS, SUMS
+from settlement import rules
 from settlement.close import settle_facts
+from tests.formats.samples import SAMPLES, epoch_of, input_and_output, produce, records
 from tests.support.deployment import Deployment
 from tests.support.small_month import correction, posted
 from trueup.runs.folder import RunFolder
+from trueup.runs.live import replay
 
-pytestmark = pytest.mark.parametrize("sample", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
+pytestmark = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
 MONTH = Month(2025, 11)
 
 
-def records(sample):
-    for row in map(json.loads, (sample / "topics.jsonl").read_text().splitlines()):
-        yield row | {part: row[part] and base64.b64decode(row[part]) for part in ("key", "value")}
+def blocks_prefix(sample):
+    """Of the keys of blocks, in the blocks topic and in the facts table. A sample is named after its state version."""
+    return f"{sample.name.removeprefix('v')}/{epoch_of(sample)}/b".encode()
 
 
-def epoch_of(sample):
-    return next((sample / "state").iterdir()).name
+def stored_run(sample):
+    return next(RunCompleted.model_validate_json(row["value"]) for row in records(sample) if row["topic"] == "runs")
 
 
 def settled_with_the_registry_of(sample, blocks):
-    facts = MemoryFacts()
+    facts, run = MemoryFacts(), stored_run(sample)
     facts.add([*RunFolder(sample / "run-folder").blocks(date.min), *blocks])
-    return settle_facts(facts, MONTH, RuleSettings()).statement.csv
+    return settle_facts(facts, MONTH, run.settings, run.rules_version).statement.csv
 
 
 def test_a_run_folder_gives_its_statement_again(sample):
@@ -78,9 +75,9 @@ def test_output_events_are_read_by_their_models(sample):
     assert read["runs"].digest == RunFolder(sample / "run-folder").record.digest
 
 
-@pytest.mark.parametrize(("topic", "key"), [("internal.blocks", block_key), (FACTS, blocks_prefix)])
-def test_the_blocks_topic_and_the_changelog_hold_all_the_facts(sample, topic, key):
-    rows = [row for row in records(sample) if row["topic"] == topic and row["key"].startswith(key(epoch_of(sample)))]
+@pytest.mark.parametrize("topic", [BLOCKS, FACTS])
+def test_the_blocks_topic_and_the_changelog_hold_all_the_facts(sample, topic):
+    rows = [row for row in records(sample) if row["topic"] == topic and row["key"].startswith(blocks_prefix(sample))]
     statement = settled_with_the_registry_of(sample, (Block.decode(row["value"]) for row in rows))
     assert statement == (sample / "run-folder/statement.csv").read_bytes()
 
@@ -89,29 +86,42 @@ async def test_the_state_tables_open_and_equal_their_changelogs(sample, servers,
     epoch = epoch_of(sample)
     shutil.copytree(sample / "state" / epoch, tmp_path / "state")
     app = DayApp(Deployment(servers, prefix, tmp_path, partitions=1).topics, epoch, tmp_path / "state")
-    facts, sums = FactsPartition(app.open_table(FACTS, 0), epoch), SumsPartition(app.open_table(SUMS, 0), epoch)
+    tables = {topic: app.open_table(topic, 0) for topic in (FACTS, SUMS)}
 
-    assert facts.is_whole
-    statement = settled_with_the_registry_of(sample, (block for day in facts.days for block in facts.blocks(day)))
-    assert statement == (sample / "run-folder/statement.csv").read_bytes()
-    summary = unpack(sums.result(sums.view(date(2025, 11, 2))).summary, DaySummary)
-    assert summary.territories[0].load == 25 * 20 * Decimal("0.98")
-    for topic, table in ((FACTS, facts.table), (SUMS, sums.table)):
+    blocks = (Block.decode(tables[FACTS].get(key)) for key in tables[FACTS].keys(blocks_prefix(sample)))
+    assert settled_with_the_registry_of(sample, blocks) == (sample / "run-folder/statement.csv").read_bytes()
+    for topic, table in tables.items():
         last = {row["key"]: row["value"] for row in records(sample) if row["topic"] == topic}
         assert last
         assert {key: table.get(key) for key in last} == last
 
 
-def test_a_worker_bills_on_from_the_stored_topics(sample, servers, prefix, tmp_path):
+def test_a_stored_run_is_reproduced_after_a_rule_has_changed(sample, servers, prefix, tmp_path, monkeypatch):
+    newer = replace(rules.rulebook(), version=rules.latest_version() + 1, unit_export_uses_generation=False)
+    monkeypatch.setitem(rules.VERSIONS, newer.version, newer)
+    deployment = Deployment(servers, prefix, tmp_path, partitions=1)
+    produce(deployment, input_and_output(sample))
+
+    settlement, _ = replay(deployment.topics, read_ledger(deployment.topics)[MONTH].runs[0])
+    assert settlement.rules.version == stored_run(sample).rules_version
+    assert settlement.statement.csv == (sample / "run-folder/statement.csv").read_bytes()
+
+
+def test_a_worker_bills_on_from_the_stored_topics_and_from_what_only_their_state_holds(
+    sample, servers, prefix, tmp_path
+):
     with Deployment(servers, prefix, tmp_path, partitions=1) as deployment:
-        producer = deployment.producer()
-        for row in records(sample):
-            if row["topic"] != "commands" and not row["topic"].startswith("internal."):
-                producer.produce(prefix + row["topic"], row["value"], row["key"], row["partition"])
-        assert producer.flush(30) == 0
+        topics = deployment.topics
+        stored_hash, new_hash = (epoch.partition("-")[0].encode() for epoch in (epoch_of(sample), topics.epoch()))
+        changelog = [row for row in records(sample) if row["topic"] == FACTS]
+        produce(deployment, [row | {"key": row["key"].replace(stored_hash, new_hash)} for row in changelog])
+        produce(deployment, input_and_output(sample))
+        assert "digests are equal" in deployment.run("rerun", MONTH, "--run", 1).stdout
+        for deleted in topics.admin.delete_records([TopicPartition(topics.name("readings"), 0, 2)]).values():
+            deleted.result()
+
         deployment.start_worker()
         assert deployment.close(MONTH).outcome == "unchanged"
         deployment.send([correction(str(MONTH), "11", 2)])
-        deployment.close(MONTH)
+        assert deployment.close(MONTH).result.rules_version == stored_run(sample).rules_version
         assert posted(deployment.read("charges"), str(MONTH))[-2] == (2, "EAST", "TIE", "440.00", "400.00", "40.00")
-        assert "digests are equal" in deployment.run("rerun", MONTH, "--run", 1).stdout

@@ -19,6 +19,8 @@ def command(settings: Settings, yes: bool, accept_lost_input: bool) -> None:
     Workers may be running or not. The input and output topics are untouched, so nothing is lost or billed again.
     """
     topics = Topics(settings)
+    # Workers notice a rebuild by the topics' new ids. This refuses a broker that gives none.
+    topics.topic_ids(INPUTS)
     trimmed = [
         f"{topics.name(topic)}/{partition}" for (topic, partition), start in topics.starts(INPUTS).items() if start
     ]
