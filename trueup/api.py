@@ -14,7 +14,7 @@ from models.market_calendar import Month
 from models.outputs import RuleSettings
 from settlement.close import settle_facts
 from settlement.rules import rulebook
-from trueup.readers import read_facts
+from trueup.readers import ReadOptions, read_facts
 from trueup.runs.folder import write_run_folder
 
 _PathLike = str | os.PathLike[str]
@@ -89,7 +89,7 @@ def settle(
     settings = RuleSettings(allow_gaps=allow_gaps, holidays=tuple(holidays), members=_member_ids(members))
     book = rulebook(rules, member_view=bool(settings.members))
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
-    facts = read_facts(files, days=period.days)
+    facts = read_facts(files, ReadOptions(rules=book.version), period.days)
     result = settle_facts(facts, period, settings, book.version)
     if out is not None:
         write_run_folder(Path(out), result, facts, "settle", line_items={})

@@ -1,3 +1,4 @@
+import csv
 import re
 import secrets
 from contextlib import contextmanager
@@ -24,7 +25,8 @@ def system(servers, tmp_path_factory):
         deployment.start_worker()
         assert deployment.close("2025-11").outcome == "billed"
         deployment.send([correction(120, 2)])
-        assert [deployment.close(month).outcome for month in ("2025-11", "2025-12")] == ["billed", "blocked"]
+        assert deployment.close("2025-11", requested_by="Ada", reason=HOSTILE_NAME).outcome == "billed"
+        assert deployment.close("2025-12").outcome == "blocked"
         deployment.wait_until_caught_up()
         yield deployment
 
@@ -48,6 +50,21 @@ def test_runs_are_traced_to_kafka_records_and_a_blocked_close_has_its_causes(sys
         (fact,) = console.get(f"{MONTH}/differences/facts", old=1, new=2, **line)["rows"]
         assert fact["new"]["place"]["text"] == f"{system.prefix}corrections/0, offset 1"
         assert console.get(f"{MONTH}/nodes", q="solar")["rows"][0]["pnode"] == "back"
+
+
+def test_postings_are_the_events_that_billing_read_in_the_order_of_issue(system):
+    def report(*flags):
+        return list(csv.DictReader(system.run("report", "postings", *flags).stdout.splitlines()))
+
+    events = [event for event in system.read("charges") if event["run"] <= 2]
+    rows = report("--first", "2025-11:1", "--last", "2025-11:2")
+    assert sorted((row["line_id"], row["delta"]) for row in rows) == sorted((e["id"], e["delta"]) for e in events)
+    assert [(row["run"], row["delta"]) for row in rows if row["participant"] == "A"] == [
+        ("1", "3500.00"),
+        ("2", "700.00"),
+    ]
+    second, _ = report("--month", "2025-11", "--run", 2, "--totals")
+    assert (second["run_charges"], second["run_net"], second["reason"]) == ("700.00", "0.00", HOSTILE_NAME)
 
 
 def test_with_redis_down_it_says_so_and_still_shows_statements(system):
@@ -75,6 +92,8 @@ def test_the_page_shows_rejects_as_text_and_follows_new_events(system):
         expect(page.locator("main img, main script")).to_have_count(0)
         page.goto("/#/2025-11")
         expect(page.locator(".title .badge")).to_have_text("closed")
+        expect(page.locator("main")).to_contain_text(f"Requested by Ada: {HOSTILE_NAME}")
+        expect(page.locator("main img, main script")).to_have_count(0)
         try:
             system.send([correction(130, 3)])
             expect(page.locator("main")).to_contain_text(re.compile("Unbilled changes.* on day 1 "))

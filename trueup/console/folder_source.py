@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from models.errors import InputError
+from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Reject
 from processors.settings import Settings
 from settlement.arrays.day_summary import summarise
 from settlement.arrays.running_sums import NodeSums, completeness, node_sums
 from settlement.close import operating_day, registry_of
-from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import Registry, RegistryView
 from trueup.console.background_cache import BackgroundCache, OnProgress
 from trueup.console.source import ConsoleSource, DayFigures, MonthEntry, Overview, RunEntry, reported_to
@@ -59,8 +59,8 @@ class FolderSource(ConsoleSource):
     def registry(self, month: Month) -> RegistryView:
         return self._figures(month).registry.in_month(month)
 
-    def day(self, day: date) -> OperatingDay:
-        return operating_day(self._last(Month.of(day)), self._figures(Month.of(day)).registry, day)
+    def facts(self, month: Month) -> tuple[FactStore, Registry]:
+        return self._last(month), self._figures(month).registry
 
     def rejects(self) -> list[tuple[str, Reject]]:
         return []

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 
 from models.blocks import by_feed
 from models.errors import TrueupError
@@ -18,8 +17,7 @@ from processors.kafka.topics import Topics, nested
 from processors.settings import Settings
 from processors.view.redis_view import RedisReader, RedisUnavailableError
 from processors.view.status import MonthStatus, Status, read_status
-from settlement.close import operating_day, registry_of
-from settlement.facts.operating_day import OperatingDay
+from settlement.close import registry_of
 from settlement.facts.registry import Registry, RegistryView
 from settlement.findings import Finding
 from trueup.console.background_cache import BackgroundCache, OnProgress
@@ -90,19 +88,15 @@ class LiveSource(ConsoleSource):
         version = pipeline and (pipeline.epoch, pipeline.offsets["registry"])
         return self._registry.get(month, "Reading the registry", read, version)
 
-    def day(self, day: date) -> OperatingDay:
+    def facts(self, month: Month) -> tuple[FactStore, Registry]:
         self._needing("kafka")
-        month = Month.of(day)
 
         def read(on_progress: OnProgress) -> tuple[FactStore, Registry]:
             loader = self.loader(month, on_progress)
             facts = _compressed(loader.facts(month, month.days))
             return facts, registry_of(facts, loader.rules_for(month).book)
 
-        facts, registry = self._facts.get(
-            month, f"Fetching the facts of {month} from Kafka", read, self.version([month])
-        )
-        return operating_day(facts, registry, day)
+        return self._facts.get(month, f"Fetching the facts of {month} from Kafka", read, self.version([month]))
 
     def rejects(self) -> list[tuple[str, Reject]]:
         self._needing("kafka")

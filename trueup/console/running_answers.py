@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date
 from decimal import Decimal
+from functools import cache, partial
 from typing import Any
 
 from models import money
@@ -13,8 +14,10 @@ from models.money import ZERO
 from models.units import COST_PLACES
 from processors.close.ledger import MonthRecord
 from processors.view.status import MonthStatus, NodeAverage
+from settlement.close import operating_day
 from settlement.facts.registry import RegistryView
 from settlement.rules import rulebook
+from settlement.terms.day import Day
 from trueup.console.catalogue import Catalogue
 from trueup.console.month_answers import counts_json
 from trueup.console.question import Answer, Question
@@ -117,7 +120,8 @@ def node_day(catalogue: Catalogue, question: Question) -> Answer:
     average, day = _find_node(catalogue, wanted, question), question.parsed("day", date.fromisoformat, wanted.first_day)
     if Month.of(day) != wanted:
         raise InputError(f"day must be from {wanted.first_day} to {wanted.last_day}, not {day}.")
-    facts = catalogue.source.day(day)
+    facts, registry = catalogue.source.facts(wanted)
+    terms = Day(day, registry, cache(partial(operating_day, facts, registry)))
     hours = [
         {
             "start": hour_text(hour),
@@ -125,10 +129,10 @@ def node_day(catalogue: Catalogue, question: Question) -> Answer:
             "price": cells.price(lmp),
             "cost": money.text(cost, COST_PLACES),
         }
-        for hour, mwh, lmp, cost in node_hours(facts, average.kind, average.pnode)
+        for hour, mwh, lmp, cost in node_hours(terms, average.kind, average.pnode)
     ]
     intervals = [
         {"start": interval_text(interval), "mw": cells.quantity(mw), "price": cells.price(lmp)}
-        for interval, mw, lmp in node_intervals(facts, average.kind, average.pnode)
+        for interval, mw, lmp in node_intervals(terms, average.kind, average.pnode)
     ]
     return {"pnode": average.pnode, "kind": average.kind, "day": day, "hours": hours, "intervals": intervals}

@@ -10,15 +10,19 @@ import numpy as np
 from models import money
 from models.blocks import Feed
 from models.market_calendar import intervals_of
+from models.meter_kinds import AverageKind
 from models.units import COST_PLACES, MW_PLACES, MWH_PLACES, PRICE_PLACES
 from processors.view.status import NodeAverage, node_averages
 from settlement.arrays.running_sums import NodeSums
 from settlement.arrays.weighted_sums import weighting
 from settlement.facts.hourly_facts import Ids, Series
-from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import RegistryView
+from settlement.prices.rule import NodeWeights, downloaded_weights, lmp_at
+from settlement.terms.day import Day
 
-NODE_KINDS = ("load", "generator", "interface")
+# Each kind of pnode, and the average that its running sums belong to.
+_AVERAGES: dict[str, AverageKind] = {"load": "load", "generator": "generation", "interface": "transfer_interface"}
+NODE_KINDS = tuple(_AVERAGES)
 NODE_ORDERS = ("mwh", "dearest", "cheapest", "id")
 
 
@@ -73,34 +77,40 @@ class NodeTable:
                 yield day, NodeAverage(kind, pnode, mwh, cost)
 
 
-def node_hours(day: OperatingDay, kind: str, pnode: str) -> list[NodeHour]:
+def node_hours(day: Day, kind: str, pnode: str) -> list[NodeHour]:
     """The hours behind a pnode's running sums for a day. An interface has the MWh of all its transfers."""
-    if kind == "interface":
-        subjects, _, mwh, _ = weighting(day, "transfer_interface")
-        rows = [row for row, meter in enumerate(subjects.names) if day.registry.meters[meter].interface == pnode]
-    else:
-        subjects, _, mwh, _ = weighting(day, "load" if kind == "load" else "generation")
-        rows = [row for row, bus in enumerate(subjects.names) if bus == pnode]
+    average = _AVERAGES[kind]
+    subjects, _, mwh, _ = weighting(day.standing, average)
+    wanted = _meters_at(day, kind, pnode) if kind == "interface" else [pnode]
+    rows = [row for row, subject in enumerate(subjects.names) if subject in wanted]
     quantities = _summed(mwh.rows(np.array(rows, np.int64)), MWH_PLACES)
-    prices = _summed(day.total_lmps(Ids([day.registry.lmp_node(pnode)])), PRICE_PLACES)
-    return [
-        NodeHour(hour, quantity, price, None if quantity is None or price is None else quantity * price)
-        for hour, quantity, price in zip(day.hours, quantities, prices, strict=True)
-    ]
+    lmp = lmp_at(day, pnode)
+    if kind == "load":
+        sums = [downloaded_weights(day, [pnode]).sums]
+    else:
+        sums = [NodeWeights(day, average, subjects.names[row]).sums for row in rows]
+
+    hours = []
+    for n, (hour, quantity) in enumerate(zip(day.hours, quantities, strict=True)):
+        is_priced = quantity is not None and lmp.at(n) is not None
+        cost = sum((part.at(n).cost for part in sums), money.ZERO) if is_priced else None
+        hours.append(NodeHour(hour, quantity, lmp.at(n), cost))
+    return hours
 
 
-def node_intervals(day: OperatingDay, kind: str, pnode: str) -> list[NodeInterval]:
+def node_intervals(day: Day, kind: str, pnode: str) -> list[NodeInterval]:
     """The five-minute prices at a pnode, and the MW of its meters. Empty if the day has neither."""
-    power = _summed(day.facts(Feed.METER_READING_5MIN).take(Ids(_meters_at(day, kind, pnode))), MW_PLACES)
-    prices = _summed(day.facts(Feed.LMP_5MIN).take(Ids([day.registry.lmp_node(pnode)])), PRICE_PLACES)
+    facts = day.standing.facts
+    power = _summed(facts(Feed.METER_READING_5MIN).take(Ids(_meters_at(day, kind, pnode))), MW_PLACES)
+    prices = _summed(facts(Feed.LMP_5MIN).take(Ids([day.registry.lmp_node(pnode)])), PRICE_PLACES)
     if all(value is None for value in [*power, *prices]):
         return []
-    return list(map(NodeInterval, intervals_of(day.day), power, prices))
+    return list(map(NodeInterval, intervals_of(day.date), power, prices))
 
 
-def _meters_at(day: OperatingDay, kind: str, pnode: str) -> list[str]:
+def _meters_at(day: Day, kind: str, pnode: str) -> list[str]:
     if kind == "interface":
-        transfers = day.layout.weighted["transfer_interface"].meters.names
+        transfers = day.standing.layout.weighted["transfer_interface"].meters.names
         return [meter for meter in transfers if day.registry.meters[meter].interface == pnode]
     return day.registry.generator_meters.get(pnode, []) if kind == "generator" else []
 

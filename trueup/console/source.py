@@ -9,10 +9,11 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from models.errors import TrueupError
+from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Reject, RuleSettings
 from settlement.facts.operating_day import OperatingDay
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry import Registry, RegistryView
 from settlement.findings import Finding
 from trueup.console.background_cache import OnProgress
 from trueup.runs.sources import Progress, Source
@@ -119,8 +120,8 @@ class ConsoleSource(ABC):
     def registry(self, month: Month) -> RegistryView: ...
 
     @abstractmethod
-    def day(self, day: date) -> OperatingDay:
-        """The latest facts."""
+    def facts(self, month: Month) -> tuple[FactStore, Registry]:
+        """The month's latest facts, and their registry under the month's own rules."""
 
     @abstractmethod
     def rejects(self) -> list[tuple[str, Reject]]:

@@ -11,11 +11,12 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
+from models.errors import InputError
 from trueup.printing.terminal import printable
 
 COUNT, DOLLARS, SIX_PLACES = "0", "#,##0.00", "#,##0.000000"
 # Below the header. A worksheet holds no more.
-MOST_ROWS = 2**20 - 1
+_MOST_ROWS = 2**20 - 1
 _NOT_XML = re.compile("[\ufffe\uffff]")
 
 
@@ -54,7 +55,9 @@ def _fill(worksheet: Any, sheet: Sheet) -> None:
     if sheet.heading:
         worksheet.append([])
     worksheet.append([_title(worksheet, column) for column in sheet.columns])
-    for row in sheet.rows:
+    for count, row in enumerate(sheet.rows, 1):
+        if count > _MOST_ROWS:
+            raise InputError(f"a worksheet holds only {_MOST_ROWS:,} rows: ask for fewer, or write CSV")
         worksheet.append([_cell(worksheet, text, column) for text, column in zip(row, sheet.columns, strict=True)])
 
 

@@ -3,18 +3,21 @@
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
+from models import money
 from models.errors import InputError, TrueupError
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
 from models.outputs import Offsets, RunBlocked, RunCompleted
-from processors.close.ledger import Ledger, MonthRecord, read_ledger
+from processors.close.decisions import WORKERS_FINDINGS
+from processors.close.ledger import BillingRecord, IssuedLine, Ledger, MonthRecord, read_billing_record
 from processors.days.messages import token_of
-from processors.intake.replay import OnProgress, copy_state, replay_all, replay_run
+from processors.intake.replay import OnProgress, copy_state, replay_all, replay_run, why_not_reproduced
 from processors.kafka.range_reader import RangeReader
 from processors.kafka.topics import INPUTS, Topics, nested
 from processors.settings import Settings
@@ -22,10 +25,8 @@ from settlement.close import Settlement, settle_facts
 from settlement.findings import Finding
 from trueup.runs.folder import RunFolder, RunRecord, write_run_folder
 from trueup.runs.nearest import nearest_months
+from trueup.runs.postings import PostedRun, Posting, RunName
 from trueup.runs.settled_run import IssuedIn
-
-# Findings about the topics, which the facts alone do not give.
-_FROM_THE_WORKERS = ("lost_input", "trimmed_input")
 
 
 def _quietly(done: int, total: int) -> None:
@@ -66,14 +67,14 @@ def replay(topics: Topics, run: RunCompleted, on_progress: OnProgress = _quietly
     settlement = _settle(facts, run)
     if not _agrees(settlement, run):
         got = "a blocked close" if settlement.blocked else f"digest {settlement.statement.digest}"
-        cause = "Records have been removed from the input topics, as compaction would do."
+        cause = why_not_reproduced(topics, run)
         raise TrueupError(f"run {run.run} of {run.month} has digest {run.digest}, but its replay gives {got}. {cause}")
     return settlement, facts
 
 
 def _settle(facts: MemoryFacts, result: RunCompleted | RunBlocked) -> Settlement:
     recorded = [*result.warnings, *(result.causes if isinstance(result, RunBlocked) else [])]
-    more = [Finding(f.severity, f.code, f.subject, f.message) for f in recorded if f.code in _FROM_THE_WORKERS]
+    more = [Finding(**finding.model_dump()) for finding in recorded if finding.code in WORKERS_FINDINGS]
     return settle_facts(facts, result.month, result.settings, result.rules_version).with_findings(more)
 
 
@@ -81,8 +82,8 @@ def _agrees(settlement: Settlement, result: RunCompleted | RunBlocked) -> bool:
     if isinstance(result, RunBlocked):
         return Counter[str](finding.severity for finding in settlement.findings) == Counter(result.finding_counts)
     # An empty statement has the same digest whatever the facts, so the price is held against the run's too.
-    same = settlement.statement.digest == result.digest and settlement.load_weighted_price == result.load_weighted_price
-    return same and not settlement.blocked
+    same_price = settlement.load_weighted_price == result.load_weighted_price
+    return same_price and settlement.statement.digest == result.digest and not settlement.blocked
 
 
 class LiveSystem:
@@ -92,15 +93,22 @@ class LiveSystem:
         self._topics = Topics(settings)
 
     @cached_property
-    def _ledger(self) -> dict[Month, MonthRecord]:
-        return read_ledger(self._topics)
+    def _record(self) -> BillingRecord:
+        return read_billing_record(self._topics)
+
+    @property
+    def issued_runs(self) -> list[RunCompleted]:
+        """Every month's, in the order of issue."""
+        return self._record.runs
+
+    def issued_run(self, month: Month, number: int | None) -> RunCompleted:
+        return find_run(self._record.months, month, number)
 
     def last_run(self, month: Month) -> RunCompleted | None:
-        runs = self._ledger[month].runs if month in self._ledger else []
-        return runs[-1] if runs else None
+        return next((run for run in reversed(self.issued_runs) if run.month == month), None)
 
     def folder(self, month: Month, number: int | None, on_progress: OnProgress) -> RunFolder:
-        return _cached_folder(self._topics, find_run(self._ledger, month, number), on_progress)
+        return _cached_folder(self._topics, self.issued_run(month, number), on_progress)
 
     def end_offsets(self) -> Offsets:
         return nested(self._topics.ends(INPUTS))
@@ -112,8 +120,29 @@ class LiveSystem:
         """For each line, the last run up to this one that issued it."""
         with RangeReader(self._topics) as reader:
             ledger = Ledger(self._topics, reader)
-            lines = (line for run in self._ledger[record.month].runs[: record.run] for line in ledger.lines(run))
+            lines = (line for run in self._record.months[record.month].runs[: record.run] for line in ledger.lines(run))
             return {(line.participant, line.line_item, line.ref): line.run for line in lines}
+
+    def posted(self, runs: Iterable[RunCompleted]) -> Iterator[PostedRun]:
+        """From the topics that billing reads. Each run's lines are held against its own count and total."""
+        with RangeReader(self._topics) as reader:
+            ledger = Ledger(self._topics, reader)
+            for run in runs:
+                yield _posted_run(run, list(ledger.lines(run)))
+
+
+@money.exact
+def _posted_run(run: RunCompleted, lines: list[IssuedLine]) -> PostedRun:
+    net = sum((line.delta for line in lines), money.ZERO)
+    if net != Decimal(run.totals.delta):
+        cause = f"its lines add up to {net}, but the run says {run.totals.delta}"
+        raise TrueupError(f"run {run.run} of {run.month}: {cause}. `trueup audit {run.month}` says more.")
+    postings = [
+        Posting(line.id, line.participant, line.bli, line.line_item, line.ref, line.previous, line.amount, line.delta)
+        for line in lines
+    ]
+    name = RunName(run.month, run.run)
+    return PostedRun(name, run.at, run.rules_version, run.digest, run.requested_by, run.reason, postings)
 
 
 def _cached_folder(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> RunFolder:

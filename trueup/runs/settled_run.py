@@ -211,17 +211,6 @@ class SettledRun:
             if contract_day.id == contract and contract_day.lse == lse
         }
 
-    def __getattr__(self, name: str) -> Any:
-        """Until the explanations hold their own working."""
-        if name not in ("day", "monthly", "place", "reconciled", "_explaining"):
-            raise AttributeError(name)
-        if name != "_explaining":
-            return getattr(self._explaining, name)
-        from trueup.analysis.explain.settled_run import SettledRun as Explaining
-
-        self._explaining = Explaining(self.settlement, self.facts, from_topics=self.from_topics)
-        return self._explaining
-
 
 def view_text(members: Sequence[str]) -> str:
     return f"the member's view of {', '.join(members)}" if members else "the whole market's view"

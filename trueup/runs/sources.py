@@ -20,7 +20,6 @@ from processors.settings import Settings
 from settlement.close import operating_day, registry_of, settle_facts
 from settlement.facts.operating_day import OperatingDay
 from settlement.rules import Rulebook, latest_version, rulebook
-from trueup.commands.run_options import from_option, json_option, number_type, paths_argument, run_option
 from trueup.printing import terminal
 from trueup.runs.folder import RunFolder
 from trueup.runs.settled_run import SettledRun, view_text
@@ -28,8 +27,6 @@ from trueup.runs.settled_run import SettledRun, view_text
 if TYPE_CHECKING:
     from trueup.readers import ReadOptions
     from trueup.runs.live import LiveSystem
-
-__all__ = ["Source", "from_option", "json_option", "named_run", "number_type", "paths_argument", "run_option"]
 
 # Takes a label, and gives a function to call with the work done and its total.
 Progress = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
@@ -88,8 +85,6 @@ class Source:
             run = SettledRun.of(folder, partial(self._live.issued_in, folder.record) if self.is_live else dict)
         self._require_own_rules(run.label, RulesChoice(run.settlement.rules.version, run.settlement.settings))
         return run
-
-    issued_run = run
 
     def folder(self, month: Month) -> RunFolder:
         """The run's files. An issued run is fetched into the data folder first."""

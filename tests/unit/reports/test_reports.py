@@ -4,6 +4,7 @@ from datetime import date, timedelta
 import openpyxl
 import pytest
 
+from tests.browser.consoles import running_console
 from tests.unit.explain import small_month as small
 from tests.unit.explain.small_month import EVENTS, rows_of, settled, trueup, written
 from trueup import readers
@@ -169,3 +170,38 @@ def test_names_stay_text_in_every_form_of_statement_and_credits_stay_numbers(tmp
     book = openpyxl.load_workbook(io.BytesIO(statement("xlsx").stdout_bytes))
     assert (book["Summary"]["B1"].value, book["Summary"]["B1"].data_type) == (formula, "s")
     assert (str(book["Lines"]["G2"].value), book["Lines"]["G2"].data_type) == ("-52.88", "n")
+
+
+def test_each_line_says_which_bill_would_carry_it(folder):
+    rows = rows_of(trueup("report", "statement", "--participant", "L2", "--from", folder))
+    bills = {row["line_item"]: row["bill_month"] for row in rows}
+    # The correction was submitted on December 1. Reconciliations are billed two months on, and Schedule 9 at once.
+    assert (bills["meter_correction_allocation"], bills["recon_energy"], bills["psi_1"]) == (
+        "2025-12",
+        "2026-01",
+        "2025-11",
+    )
+    expected = {
+        "meter-corrections": "2025-12",
+        "allocations": "2025-12",
+        "load-reconciliation": "2026-01",
+        "schedule-9": "2025-11",
+    }
+    for name, bill in expected.items():
+        assert set(cells(trueup("report", name, "--from", folder), "bill_month")) == {bill}
+
+
+def test_an_item_that_the_registry_defines_has_its_own_title_and_number(tmp_path):
+    item = {"type": "reconciliation_item", "id": "black_start", "name": "Black start", "bli": "1499"}
+    rate = {"type": "billing_rate", "service": "black_start", "area": "RTO", "month": "2025-11", "rate": 3}
+    run = settled(tmp_path, [*EVENTS, *small.RECONCILED, item, rate])
+
+    statement = trueup("report", "statement", "--participant", "L2", "--from", run)
+    assert "1499 Black start reconciliation 3.00" in cells(statement, "bli title amount")
+    assert "1499" not in statement.stderr
+    assert "recon_black_start 1499" in cells(trueup("report", "load-reconciliation", "--from", run), "line_item bli")
+    with running_console([run]) as console:
+        assert "Black start reconciliation" in [
+            row["title"] for row in console.get("months/2025-11/runs/run")["line_items"]
+        ]
+        assert console.get("months/2025-11/runs/run/participants", line_item="recon_black_start")["total"] == 2

@@ -2,10 +2,10 @@
 
 import click
 
-from trueup.commands.report import across_months, billed, hourly
+from trueup.commands.report import across_months, billed, hourly, postings
 
 
-@click.group("report", commands=[*billed.COMMANDS, *hourly.COMMANDS, *across_months.COMMANDS])
+@click.group("report", commands=[*billed.COMMANDS, *hourly.COMMANDS, *across_months.COMMANDS, postings.command])
 def command() -> None:
     """Write a report as CSV, or a participant's statement as CSV, xlsx or a printable page.
 
@@ -17,4 +17,5 @@ def command() -> None:
       trueup report residual-prices --from november --out prices.csv
       trueup report statement --month 2025-11 --participant ACME --out acme.xlsx
       trueup report reverse-flows events/ --quarter 2025-Q4
+      trueup report postings --after 2025-11:1 --out postings.xlsx
     """

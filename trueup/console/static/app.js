@@ -12,11 +12,14 @@ import { deadlinesPage, monthPage, monthsPage } from "./pages/months.js";
 import { rejectsPage } from "./pages/rejects.js";
 import { reverseFlowsPage } from "./pages/reverse-flows.js";
 import { findingsPage, runPage, statementPage } from "./pages/runs.js";
+import { suspectPage, suspectsPage } from "./pages/suspects.js";
 
 // Each * is handed to the page.
 const PAGES = [
   ["", monthsPage],
   ["deadlines", deadlinesPage],
+  ["suspects", suspectsPage],
+  ["suspects/chart", suspectPage],
   ["reverse-flows", reverseFlowsPage],
   ["rejects", rejectsPage],
   ["lines/*", linePage],
