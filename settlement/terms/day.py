@@ -12,7 +12,7 @@ from models import money
 from models.blocks import Feed, Ints
 from models.market_calendar import hours_of
 from settlement.facts.hourly_facts import Series
-from settlement.facts.operating_day import OperatingDay, _with_energy
+from settlement.facts.operating_day import OperatingDay, with_energy
 from settlement.facts.registry import Registry, RegistryView
 from settlement.terms.hourly import HOUR, Facts, Hourly, Twelve, Value
 
@@ -27,7 +27,7 @@ class FeedTable:
         # The last row has nothing, and is that of any subject that the feed lacks.
         self.parts = standing.parts_of_rows(slice(None), feed.width)
         if feed in (Feed.LMP, Feed.LMP_5MIN):
-            self.parts = _with_energy(self.parts)
+            self.parts = with_energy(self.parts)
 
     def rows(self, subjects: Iterable[str]) -> Ints:
         return np.array([self._row_of.get(subject, -1) for subject in subjects], np.int64)

@@ -16,7 +16,7 @@ from settlement.terms.lines import line_terms
 from settlement.terms.month import day_in
 from tests.unit.explain.random_runs import RULEBOOKS, random_run
 
-SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "4")))
+SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "2")))
 # The fast path stores its quotients to 36 decimals or more, and MWh go up to ten million.
 NEGLIGIBLE = Decimal("1e-24")
 

@@ -26,6 +26,7 @@ _TITLES = {
     "only_in_file": "Only in the file",
     "not_computed": "Not compared: line items that Trueup does not compute",
     "other_month": "Not compared: amounts of other months",
+    "not_a_member": "Not compared: participants outside this member's view",
 }
 
 

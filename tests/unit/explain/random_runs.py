@@ -3,8 +3,6 @@
 from functools import cache
 from typing import NamedTuple
 
-import pytest
-
 from models.market_calendar import Month
 from models.outputs import RuleSettings
 from settlement.close import settle_facts
@@ -35,30 +33,27 @@ def run_of(book, events, month):
 
 @cache
 def random_run(book, seed):
-    """Version 1 is given version 2's records too, which it must pass over. Skips the test if the month is blocked."""
-    built = random_month(seed, gaps=seed % 3 == 1, version=2)
-    events = built.events
-    if RULEBOOKS[book][1]:
-        # Every fourth seed has numbers of ordinary size. Huge ones give prices too large to be published.
-        built = random_run("version 2", 4 * seed)
-        events = _as_a_member_has_them(built, keeps_bus_loads=seed % 2 == 0)
-    elif book == "version 1" and run_of(book, events, built.month).settlement.blocked:
-        built = random_month(seed, gaps=seed % 3 == 1)
-        events = built.events
-    run = run_of(book, events, built.month)
-    if run.settlement.blocked:
-        pytest.skip(f"this seed's month is blocked: {run.settlement.findings[0].message}")
-    return RandomRun(built.month, events, run)
+    """The seed's month. If that is blocked, the next one with the same size of numbers and the same gaps."""
+    version, members = RULEBOOKS[book]
+    for attempt in range(seed, seed + 120, 12):
+        if members:
+            # Every fourth seed has numbers of ordinary size. Huge ones give prices too large to be published.
+            whole = random_run("version 2", 4 * attempt)
+            month, events = whole.month, _as_a_member_has_them(whole, has_bus_loads=seed % 2 == 1)
+        else:
+            built = random_month(attempt, gaps=attempt % 3 == 1, version=version)
+            month, events = built.month, built.events
+        run = run_of(book, events, month)
+        if not run.settlement.blocked:
+            return RandomRun(month, events, run)
+    raise AssertionError(f"ten months in a row are blocked: {run.settlement.findings[0].message}")
 
 
-def _as_a_member_has_them(whole, *, keeps_bus_loads):
-    """With the whole market's figures. Without bus loads, every contract is priced at a published point."""
+def _as_a_member_has_them(whole, *, has_bus_loads):
+    """With the whole market's figures, and either the bus loads or the prices that are published from them."""
     days = map(whole.run.operating_day, whole.run.month.days)
-    figures = [{**figure, "revision": 90} for figure in market_figures(whole.run.settlement, days)]
-    load_buses = {event["id"] for event in whole.events if event["type"] == "pnode" and event.get("kind") == "load"}
-    events = [
-        event
-        for event in whole.events
-        if keeps_bus_loads or event["type"] != "bus_energy" or event["pnode"] not in load_buses
-    ]
-    return events + figures
+    published = [{**event, "revision": 90} for event in market_figures(whole.run.settlement, days)]
+    if has_bus_loads:
+        return whole.events + [event for event in published if event["type"] == "market_figure"]
+    buses = {event["id"] for event in whole.events if event["type"] == "pnode" and event.get("kind") == "load"}
+    return published + [event for event in whole.events if event["type"] != "bus_energy" or event["pnode"] not in buses]

@@ -90,6 +90,14 @@ def as_json(*arguments, status=0):
     return json.loads(trueup(*arguments, "--json", status=status).stdout)
 
 
+def node(folder, line, *flags):
+    return as_json("explain", line, "--from", folder, *flags)["lines"][0]["explanation"]
+
+
+def values(node, role):
+    return {child["path"][-1]: child["value"] for child in node["children"] if child["role"] == role}
+
+
 def rows_of(result):
     return list(csv.DictReader(io.StringIO(result.stdout)))
 

@@ -82,3 +82,28 @@ def test_a_what_if_says_where_the_deadline_stands(folder, day, says):
 )
 def test_a_what_if_refuses_what_could_not_be_published(folder, meter, mwh, says):
     assert says in trueup("what-if", "2025-11", "--from", folder, "--meter", meter, "--mwh", mwh, status=2).error
+
+
+SHEET = "meter,month,mwh,submitted_at\nT,2025-11,20,2027-01-01T00:00:00Z\nT2,2025-11,4,2025-12-02T00:00:00Z\n"
+SECOND_TIE = {"type": "meter", "id": "T2", "kind": "external_tie", "party": "E"}
+
+
+@pytest.mark.parametrize("flag", [["--corrections"], []])
+def test_a_sheets_corrections_are_tried_together(tmp_path, flag):
+    sheet = tmp_path / "drafts.csv"
+    sheet.write_text(SHEET + "T,2025-10,999,2025-11-02T00:00:00Z\n")
+
+    result = as_json("what-if", "2025-11", written(tmp_path, [*EVENTS, SECOND_TIE]), *flag, sheet)
+
+    assert [(each["meter"], each["revision"]) for each in result["corrections"]] == [("T", 2), ("T2", 1)]
+    # 14 more MWh at $35.25 are $493.50, of which L2 gets back 60%.
+    assert result["participants"]["L2"] == "-296.10"
+
+
+def test_a_what_if_needs_something_to_try(folder, tmp_path):
+    sheet = tmp_path / "drafts.csv"
+    sheet.write_text(SHEET.replace("2025-11,", "2025-10,"))
+
+    assert "say what to try" in trueup("what-if", "2025-11", "--from", folder, status=2).error
+    assert "--meter with --mwh" in trueup("what-if", "2025-11", "--from", folder, "--meter", "T", status=2).error
+    assert "no meter_correction for 2025-11" in trueup("what-if", "2025-11", sheet, "--from", folder, status=2).error

@@ -8,7 +8,7 @@ import pytest
 from models.errors import TrueupError
 from models.outputs import line_id
 from tests.unit.explain import small_month as small
-from tests.unit.explain.small_month import EVENTS, as_json, settled, trueup
+from tests.unit.explain.small_month import EVENTS, as_json, node, settled, trueup, values
 from trueup.analysis.explain import explain
 from trueup.runs.folder import RunFolder
 from trueup.runs.settled_run import SettledRun
@@ -21,14 +21,6 @@ HOUR = "load/numerator/2025-11-05/E/2025-11-05T00:00-05:00"
 def folder(tmp_path_factory):
     more = [small.lmp("A", 99, revision=0), small.correction(77, revision=2, submitted_at="2026-03-01T00:00:00Z")]
     return settled(tmp_path_factory.mktemp("explain"), [*EVENTS, *more, *small.RECONCILED, *small.SCHEDULE_9])
-
-
-def node(folder, line, *flags):
-    return as_json("explain", line, "--from", folder, *flags)["lines"][0]["explanation"]
-
-
-def values(node, role):
-    return {child["path"][-1]: child["value"] for child in node["children"] if child["role"] == role}
 
 
 def test_a_correction_shows_its_formula_its_section_and_the_averages_two_sums(folder):

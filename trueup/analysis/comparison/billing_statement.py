@@ -36,15 +36,15 @@ def is_billing_statement(grid: Grid) -> bool:
 @money.exact
 def billing_statement_entries(grid: Grid) -> list[Entry]:
     """Credits get the sign of a credit. A row with no source period belongs to the statement's own."""
-    first = next(place for place, (_, cells) in enumerate(grid.rows) if squeezed(cells[0]) in _SECTIONS)
-    names, own_month = _heading(grid, first)
+    first = next(index for index, (_, cells) in enumerate(grid.rows) if squeezed(cells[0]) in _SECTIONS)
+    names, statement_month = _heading(grid, first)
     rows = list(_rows(grid, first))
     amounts = grid.amounts([(row.line, row.amount) for row in rows])
     entries, sums = [], {1: Decimal(0), -1: Decimal(0)}
     for row, amount in zip(rows, amounts, strict=True):
         if row.number:
             sums[row.sign] += amount
-            month = grid.month(row.line, row.period) if row.period else own_month
+            month = grid.month(row.line, row.period) if row.period else statement_month
             entries.append(
                 Entry(names, row.number, row.title, None, month, row.sign * amount, grid.place(row.line), True)
             )
@@ -69,7 +69,7 @@ def _heading(grid: Grid, first: int) -> tuple[tuple[str, ...], Month | None]:
         }
     names = [labelled[label][1] for label in _NAMING if label in labelled]
     names += [part.strip() for name in names for part in re.split(r"[()]", name) if part != name]
-    periods = [own for label, own in labelled.items() if re.fullmatch(r"(billingperiod(start)?|start)(date)?", label)]
+    periods = [cell for label, cell in labelled.items() if re.fullmatch(r"(billingperiod(start)?|start)(date)?", label)]
     line, period = periods[0] if periods else (0, "")
     month = grid.month(line, re.split(r" (?:to|-|through) ", period)[0]) if period else None
     return tuple(filter(None, names)), month

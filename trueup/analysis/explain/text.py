@@ -68,7 +68,7 @@ def _details(node: Node, *, formula: bool = True) -> Iterator[str]:
 
 
 def _figures(node: Node) -> str:
-    return ", ".join(f"{own.label} {_quantity(own.value, own.unit)}" for own in node.figures)
+    return ", ".join(f"{each.label} {_quantity(each.value, each.unit)}" for each in node.figures)
 
 
 @money.exact
@@ -76,20 +76,29 @@ def _rest(node: Node, pieces: list[Node]) -> str:
     return format(Decimal(node.value) - sum(Decimal(piece.value or 0) for piece in pieces), "f")
 
 
+def _beside(piece: Node) -> str:
+    """An opened piece has its figures on a line of their own."""
+    if piece.formula:
+        return f"= {piece.formula}"
+    return "" if piece.children else _figures(piece)
+
+
 def _piece_lines(node: Node) -> Iterator[str]:
     pieces = [child for child in node.children if child.role == "piece"]
     hidden = (node.child_count or 0) - len(node.children)
     if not pieces:
-        yield from [f"… and {hidden:,} more steps"] if hidden else []
+        if hidden:
+            yield f"… and {hidden:,} more steps"
         return
-    values = [figure(piece.value) or "none" for piece in pieces] + [figure(_rest(node, pieces))] * bool(hidden)
+    values = [figure(piece.value) or "none" for piece in pieces]
+    if hidden:
+        values.append(figure(_rest(node, pieces)))
     places = max(len(value.partition(".")[2]) for value in values)
     values = [value + " " * (places - len(value.partition(".")[2])) for value in values]
     width = max(map(len, values))
     yield f"which is the sum{f', in {node.unit},' if node.unit else ''} of"
     for piece, value in zip(pieces, values, strict=False):
-        beside = f"= {piece.formula}" if piece.formula else "" if piece.children else _figures(piece)
-        yield f"  {value:>{width}}  {_title(piece)}  {beside}".rstrip()
+        yield f"  {value:>{width}}  {_title(piece)}  {_beside(piece)}".rstrip()
         yield from (" " * (width + 6) + line for line in _details(piece, formula=False))
     if hidden:
         yield f"  {values[-1]:>{width}}  the other {hidden:,} steps"
