@@ -8,10 +8,11 @@ from decimal import Decimal
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from models.blocks import Feed
 from models.money import ZERO
 from models.registry_events import Contract
-from settlement.load.rule import ContractLoad, Territory, territory_of
-from settlement.prices.rule import lmps_at
+from settlement.load.rule import ContractLoad, bus_loads, territory_of
+from settlement.prices.rule import has_lmps, lmps_at
 from settlement.terms.day import Day
 from settlement.terms.hourly import Facts, Hourly, Value, is_whole, is_zero, total
 from settlement.terms.memory import remembered
@@ -28,16 +29,25 @@ class BusLoad(NamedTuple):
 
 
 class Aggregate(NamedTuple):
-    """Σ MWh, Σ MWh × LMP and the price. There is no price where a bus lacks the component."""
+    """Some loads added up: Σ MWh, Σ MWh × LMP, and the number of buses with the sum of their LMPs."""
 
     mwh: Decimal
     cost: Decimal
     buses: int
-    price: Value
+    lmp_total: Decimal
+    # Some bus lacks the component.
+    is_incomplete: bool
 
     @property
     def is_plain(self) -> bool:
         return is_zero(self.mwh)
+
+    @property
+    def price(self) -> Value:
+        """Σ MWh × LMP / Σ MWh. Where the load adds up to zero, the buses count equally."""
+        if self.is_incomplete or not self.buses:
+            return None
+        return self.lmp_total / self.buses if self.is_plain else self.cost / self.mwh
 
     def part_of(self, load: BusLoad) -> Decimal:
         """What one bus adds to the price."""
@@ -45,32 +55,44 @@ class Aggregate(NamedTuple):
         return lmp / self.buses if self.is_plain else load.mwh * lmp / self.mwh
 
 
-def priced_loads(buses: Sequence[str], loads: list[Value], totals: list[Value], lmps: list[Value]) -> list[BusLoad]:
+def priced_loads(buses: Sequence[str], loads: list[Value], has_lmps: list[bool], lmps: list[Value]) -> list[BusLoad]:
     """Only a bus that has both load and a total LMP enters an aggregate."""
-    rows = zip(buses, loads, totals, lmps, strict=True)
-    return [BusLoad(bus, mwh, lmp) for bus, mwh, total, lmp in rows if mwh is not None and total is not None]
+    rows = zip(buses, loads, has_lmps, lmps, strict=True)
+    return [BusLoad(bus, mwh, lmp) for bus, mwh, has_lmp, lmp in rows if mwh is not None and has_lmp]
 
 
-def residual_loads(shares: dict[str, dict[str, Decimal]], buses: list[BusLoad], *nodal_mwh: Decimal) -> list[BusLoad]:
-    """Bus load, less each nodal contract's load times its share of the bus."""
+def added_up(loads: list[BusLoad]) -> Aggregate:
+    lmps = [load.lmp for load in loads]
+    return Aggregate(
+        mwh=sum([load.mwh for load in loads], ZERO),
+        cost=sum([load.mwh * load.lmp for load in loads if load.lmp], ZERO),
+        buses=len(loads),
+        lmp_total=total(lmps),
+        is_incomplete=bool(lmps) and not is_whole(lmps),
+    )
+
+
+def zone_load(*territories: Aggregate) -> Aggregate:
+    """The physical zone: all bus load of all its EDCs."""
+    mwh, cost, buses, lmp_totals, is_incomplete = zip(*territories, strict=True)
+    return Aggregate(sum(mwh, ZERO), sum(cost, ZERO), sum(buses), sum(lmp_totals, ZERO), any(is_incomplete))
+
+
+def nodal_loads(shares: dict[str, dict[str, Decimal]], buses: list[BusLoad], *contract_mwh: Decimal) -> list[BusLoad]:
+    """Each nodal contract's load times its share of each bus, as load that is taken out of the bus."""
     lmps = {load.bus: load.lmp for load in buses}
-    nodal = [
+    return [
         BusLoad(bus, -mwh * share, lmps[bus], contract)
-        for (contract, bus_shares), mwh in zip(shares.items(), nodal_mwh, strict=True)
+        for (contract, bus_shares), mwh in zip(shares.items(), contract_mwh, strict=True)
         for bus, share in bus_shares.items()
         if bus in lmps
     ]
-    return buses + nodal
 
 
-def aggregate(loads: list[BusLoad]) -> Aggregate:
-    """Σ MWh × LMP / Σ MWh. Where the load adds up to zero, the buses count equally."""
-    mwh = sum([load.mwh for load in loads], ZERO)
-    cost = sum([load.mwh * load.lmp for load in loads if load.lmp], ZERO)
-    lmps = [load.lmp for load in loads if not load.contract]
-    if not is_whole(lmps):
-        return Aggregate(mwh, cost, len(lmps), None)
-    return Aggregate(mwh, cost, len(lmps), total(lmps) / len(lmps) if is_zero(mwh) else cost / mwh)
+def residual_load(territory: Aggregate, taken_out: list[BusLoad]) -> Aggregate:
+    """The territory's bus load, less the load that is priced at its own nodes."""
+    nodal = added_up(taken_out)
+    return territory._replace(mwh=territory.mwh + nodal.mwh, cost=territory.cost + nodal.cost)
 
 
 def adjusted_rate(original: Value, revised: Value, *nodal_kwh: Value) -> Value:
@@ -98,22 +120,37 @@ def _node_entries(day: Day, contracts: Sequence[Contract]) -> list[Facts]:
     return [day.entries("contract", [contract.id for contract in contracts]), day.entries("pnode", nodes)]
 
 
-class AggregatePrice:
-    """One LMP component, averaged over the load of some territories."""
+class TerritoryBuses:
+    """A territory's bus loads, with one LMP component."""
 
-    def __init__(self, territories: Sequence[Territory], loads: Hourly[list[BusLoad]]) -> None:
-        self.territories, self.loads = territories, loads
-        self.aggregate = Hourly(aggregate, loads)
-        self.price: Hourly[Value] = Hourly(lambda result: result.price, self.aggregate)
+    def __init__(self, day: Day, edc: str, component: int) -> None:
+        self.territory, self._component = territory_of(day, edc), component
+        self.loads = self.at_buses(self.territory.members.buses)
+        self.aggregate = Hourly(added_up, self.loads)
+
+    def at_buses(self, buses: Sequence[str]) -> Hourly[list[BusLoad]]:
+        day, territory = self.territory.day, self.territory
+        loads = Hourly(bus_loads, day.values(Feed.BUS_ENERGY, buses), territory.factor, territory.de_rating.is_counted)
+        return Hourly(partial(priced_loads, buses), loads, has_lmps(day, buses), lmps_at(day, buses, self._component))
+
+
+class AggregatePrice:
+    """One LMP component, averaged over the load of some territories less any `nodal` load."""
+
+    def __init__(self, territories: Sequence[TerritoryBuses], nodal: Hourly[list[BusLoad]] | None = None) -> None:
+        self.territories, self.nodal = territories, nodal
+        self.aggregate = Hourly(zone_load, *(territory.aggregate for territory in territories))
+        if nodal:
+            self.aggregate = Hourly(residual_load, self.aggregate, nodal)
+        self.price: Hourly[Value] = Hourly(lambda aggregate: aggregate.price, self.aggregate)
 
 
 class ResidualAggregate:
     """One component of an EDC's residual price: with nodal load as scheduled, and as reconciled."""
 
     def __init__(self, day: Day, edc: str, component: int) -> None:
-        self.edc, self._territory = edc, territory_of(day, edc)
-        self._buses = _priced_loads(day, edc, component)
-        contracts = [contract for contract in self._territory.members.contracts if contract.pricing == "nodal"]
+        self.edc, self._buses = edc, _buses_of(day, edc, component)
+        contracts = [contract for contract in self._buses.territory.members.contracts if contract.pricing == "nodal"]
         self._shares = {contract.id: _bus_shares(day, contract) for contract in contracts}
         self._nodal = [ContractLoad(day, contract.id) for contract in contracts]
         self._entries = _node_entries(day, contracts)
@@ -139,8 +176,10 @@ class ResidualAggregate:
         return Hourly(adjusted_rate, self.price, self.revised_price, *(load.kwh for load in self._nodal))
 
     def _less(self, nodal_mwh: list[Hourly[Decimal]]) -> AggregatePrice:
-        loads = Hourly(partial(residual_loads, self._shares), self._buses, *nodal_mwh, facts=self._entries)
-        return AggregatePrice([self._territory], loads)
+        with_shares = {bus for shares in self._shares.values() for bus in shares}
+        buses = self._buses.at_buses([bus for bus in self._buses.territory.members.buses if bus in with_shares])
+        nodal = Hourly(partial(nodal_loads, self._shares), buses, *nodal_mwh, facts=self._entries)
+        return AggregatePrice([self._buses], nodal)
 
 
 class NodalPrice:
@@ -152,12 +191,8 @@ class NodalPrice:
 
 
 @remembered
-def _priced_loads(day: Day, edc: str, component: int) -> Hourly[list[BusLoad]]:
-    territory = territory_of(day, edc)
-    buses = territory.members.buses
-    # The totals only tell which buses have an LMP. Where that changes, so does the component.
-    totals, lmps = lmps_at(day, buses).without_facts(), lmps_at(day, buses, component)
-    return Hourly(partial(priced_loads, buses), territory.bus_loads, totals, lmps)
+def _buses_of(day: Day, edc: str, component: int) -> TerritoryBuses:
+    return TerritoryBuses(day, edc, component)
 
 
 @remembered
@@ -167,8 +202,5 @@ def residual_of(day: Day, edc: str, component: int) -> ResidualAggregate:
 
 @remembered
 def zone_of(day: Day, zone: str, component: int) -> AggregatePrice:
-    """The physical zone: all bus load of all its EDCs."""
     edcs = [name for name, edc in day.registry.edcs.items() if edc.zone == zone]
-    parts = [_priced_loads(day, edc, component) for edc in edcs]
-    loads = Hourly(lambda *territories: [load for buses in territories for load in buses], *parts)
-    return AggregatePrice([territory_of(day, edc) for edc in edcs], loads)
+    return AggregatePrice([_buses_of(day, edc, component) for edc in edcs])

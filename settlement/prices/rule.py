@@ -39,11 +39,11 @@ def sums(weights: list[Weight]) -> Sums:
     return Sums(sum((weight.mwh for weight in weights), ZERO), sum((weight.cost for weight in weights), ZERO))
 
 
-def hourly_lmps(given: list[Value], five_minute: list[Twelve], given_totals: list[Value]) -> list[Value]:
+def hourly_lmps(given: list[Value], five_minute: list[Twelve], has_hourly: list[bool]) -> list[Value]:
     """An hourly LMP stands whole, as it is given. Where there is none, each component is the mean of the twelve."""
     return [
-        sum(twelve, ZERO) / INTERVALS_PER_HOUR if twelve and given_total is None else lmp
-        for lmp, twelve, given_total in zip(given, five_minute, given_totals, strict=True)
+        sum(twelve, ZERO) / INTERVALS_PER_HOUR if twelve and not is_given else lmp
+        for lmp, twelve, is_given in zip(given, five_minute, has_hourly, strict=True)
     ]
 
 
@@ -80,9 +80,14 @@ def lmps_at(day: Day, pnodes: Iterable[str], component: int = TOTAL) -> Hourly[l
     pnodes = tuple(pnodes)
     nodes = tuple(map(day.registry.lmp_node, pnodes))
     given, five_minute = day.values(Feed.LMP, nodes, component), day.twelves(Feed.LMP_5MIN, nodes, component)
-    # The totals only tell whether there is an hourly LMP. Where that changes, so does the component.
-    totals = given if component == TOTAL else day.values(Feed.LMP, nodes).without_facts()
-    return Hourly(hourly_lmps, given, five_minute, totals, facts=[day.entries("pnode", pnodes)])
+    return Hourly(hourly_lmps, given, five_minute, day.has_value(Feed.LMP, nodes), facts=[day.entries("pnode", pnodes)])
+
+
+def has_lmps(day: Day, pnodes: Iterable[str]) -> Hourly[list[bool]]:
+    """Whether each pnode has a total LMP."""
+    nodes = tuple(map(day.registry.lmp_node, pnodes))
+    hourly, five_minute = day.has_value(Feed.LMP, nodes), day.has_value(Feed.LMP_5MIN, nodes)
+    return Hourly(lambda *feeds: list(map(any, zip(*feeds, strict=True))), hourly, five_minute)
 
 
 def lmp_at(day: Day, pnode: str, component: int = TOTAL) -> Hourly[Value]:

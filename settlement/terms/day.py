@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from models import money
-from models.blocks import Feed, Ints
+from models.blocks import Feed, Ints, Mask
 from models.market_calendar import hours_of
 from settlement.facts.hourly_facts import Series
 from settlement.facts.operating_day import OperatingDay, with_energy
@@ -74,6 +74,13 @@ class Day:
         reader = _Reader(self, feed, (subject,), 0)
         return Hourly(lambda: any(value is not None for value in reader.only_subject), facts=[reader.facts])
 
+    def has_value(self, feed: Feed, subjects: Iterable[str]) -> Hourly[list[bool]]:
+        """Whether each subject has the hour, or all its intervals.
+
+        It names no facts, as a rule that asks this also reads values that come and go with the answer.
+        """
+        return Hourly(_Reader(self, feed, tuple(subjects), 0).has_value, HOUR)
+
     def twelves(self, feed: Feed, subjects: Iterable[str], part: int = 0) -> Hourly[list[Twelve]]:
         """Each subject's values in a five-minute feed."""
         reader = _Reader(self, feed, tuple(subjects), part)
@@ -82,7 +89,7 @@ class Day:
 
 class _Reader:
     def __init__(self, day: Day, feed: Feed, subjects: tuple[str, ...], part: int) -> None:
-        self._day, self._feed = day, feed
+        self._day, self._feed, self._unit = day, feed, money.from_scaled(1, feed.places)
         self.facts = Facts(feed.event_type, subjects, day.date, part)
 
     @cached_property
@@ -94,11 +101,8 @@ class _Reader:
         return self._day.table(self._feed).parts[self.facts.part]
 
     def _decimals(self, scaled: list[int], present: list[bool]) -> list[Value]:
-        places = self._feed.places
-        return [
-            money.from_scaled(value, places) if is_present else None
-            for value, is_present in zip(scaled, present, strict=True)
-        ]
+        unit = self._unit
+        return [unit * value if is_present else None for value, is_present in zip(scaled, present, strict=True)]
 
     @cached_property
     def only_subject(self) -> list[Value]:
@@ -109,11 +113,19 @@ class _Reader:
         values, present, _ = self._series
         return self._decimals(values[self._rows, hour].tolist(), present[self._rows, hour].tolist())
 
-    def twelves(self, hour: int) -> list[Twelve]:
-        (values, present, _), count = self._series, self._feed.per_hour
-        intervals = slice(hour * count, (hour + 1) * count)
-        found: list[Twelve] = [None] * len(self._rows)
-        for index in np.flatnonzero(present[self._rows, intervals].all(axis=1)).tolist():
-            scaled = values[self._rows[index], intervals].tolist()
-            found[index] = [money.from_scaled(value, self._feed.places) for value in scaled]
+    def has_value(self, hour: int) -> list[bool]:
+        found: list[bool] = self._is_whole(hour).tolist()
         return found
+
+    def twelves(self, hour: int) -> list[Twelve]:
+        found: list[Twelve] = [None] * len(self._rows)
+        for index in np.flatnonzero(self._is_whole(hour)).tolist():
+            scaled = self._series.values[self._rows[index], self._periods(hour)].tolist()
+            found[index] = [self._unit * value for value in scaled]
+        return found
+
+    def _periods(self, hour: int) -> slice:
+        return slice(hour * self._feed.per_hour, (hour + 1) * self._feed.per_hour)
+
+    def _is_whole(self, hour: int) -> Mask:
+        return self._series.present[self._rows, self._periods(hour)].all(axis=1).reshape(-1)

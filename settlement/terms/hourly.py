@@ -70,10 +70,6 @@ class Hourly(Generic[_T]):
             self._known[hour] = value
         return value
 
-    def without_facts(self) -> "Hourly[_T]":
-        """The same values, for a rule that a revision of the facts behind them cannot move by itself."""
-        return Hourly(self.at, HOUR)
-
 
 class _HourOfDay(Hourly[int]):
     def at(self, hour: int) -> int:

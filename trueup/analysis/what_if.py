@@ -88,12 +88,16 @@ def what_if(base: Settlement, proposals: Sequence[Proposal], filed_on: date) -> 
     """The lines that would change if these corrections were admitted, under the settlement's own rules and view."""
     meters = [_meter(base, proposal.meter) for proposal in proposals]
     _require_unblocked(base.findings, f"{base.month} is blocked as it is")
-    filed = versions_by_fact(base.totals.documents, MeterCorrection, lambda event: event.meter)
+    # Most of a month's documents are Schedule 9 usage, which takes longer to parse than all the rest of this.
+    relevant = [
+        each for each in base.totals.documents if "meter_correction" in each.json or "market_figure" in each.json
+    ]
+    filed = versions_by_fact(relevant, MeterCorrection, lambda event: event.meter)
     events = [
         _in_time(base.month, proposal, 1 + max((v.event.revision for v in filed.get(proposal.meter, [])), default=0))
         for proposal in proposals
     ]
-    documents = [*base.totals.documents, *(Document(0, 0, event_bytes(event).decode()) for event in events)]
+    documents = [*relevant, *(Document(0, 0, event_bytes(event).decode()) for event in events)]
     # Allowing gaps moves no amount. It turns what would block the close into findings that can be shown.
     settings = base.settings.model_copy(update={"allow_gaps": True})
     after = settle_corrections(documents, base.averages, base.totals, base.registry, settings)

@@ -32,7 +32,7 @@ def price_step(records: HourlyRecords, point: PricingPoint, component: int, hour
         case ResidualAggregate():
             return _aggregate_step(records, "price", f"Residual {name} price of {point.edc}", point.original, hour)
         case AggregatePrice():
-            zone = point.territories[0].edc.zone
+            zone = point.territories[0].territory.edc.zone
             return _aggregate_step(records, "price", f"Zone {zone}: {name} price", point, hour)
 
 
@@ -92,20 +92,19 @@ def _aggregate_step(
         return [*(records.fact(feed, contract, hour) for feed in feeds), *records.lmp(bus, hour)]
 
     def pieces() -> Iterator[Step]:
-        loads = rule.loads.at(hour)
-        by_bus = {load.bus: load for load in loads if not load.contract}
-        for bus in (bus for territory in rule.territories for bus in territory.members.buses):
+        by_bus = {load.bus: load for buses in rule.territories for load in buses.loads.at(hour)}
+        for bus in (bus for buses in rule.territories for bus in buses.territory.members.buses):
             if bus in by_bus:
                 step = part(bus, f"Bus {bus}", by_bus[bus])
             else:
                 step = Step(bus, "bus", f"Bus {bus}", None, "$/MWh", notes=["Left out: a value is missing."])
             step.facts = partial(bus_facts, records, bus, hour)
             yield step
-        for load in loads:
-            if load.contract and not aggregate.is_plain:
+        if rule.nodal and not aggregate.is_plain:
+            for load in rule.nodal.at(hour):
                 title = f"Less: nodal contract {load.contract} at bus {load.bus}"
                 step = part(f"{load.contract}@{load.bus}", title, load)
-                step.facts = partial(nodal_facts, load.contract, load.bus)
+                step.facts = partial(nodal_facts, str(load.contract), load.bus)
                 yield step
 
     return Step(
