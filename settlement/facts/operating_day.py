@@ -11,7 +11,7 @@ from models.blocks import Block, Feed, by_feed
 from models.documents import distinct, documents_in
 from models.market_calendar import Month, hours_of
 from models.monthly_events import DayAccounted
-from settlement.arrays.layout import layout_of
+from settlement.arrays.layout import Layout, layout_of
 from settlement.facts import admission
 from settlement.facts.five_minutes import either, hourly_means, in_twelfths
 from settlement.facts.hourly_facts import HourlyFacts, Ids, Series, fold
@@ -28,12 +28,15 @@ class OperatingDay:
         self.hours = hours_of(day)
         self.registry = registry
         self.rules = registry.rulebook.in_month(Month.of(day))
-        self.layout = layout_of(registry)
         # Only what this rules version reads.
         self.blocks = by_feed(block.under(self.rules.version) for block in by_feed(blocks).values())
         self.documents = distinct(documents_in(self.blocks.values()))
         self._latest: dict[Feed, HourlyFacts] = {}
         self._standing: dict[Feed, HourlyFacts] = {}
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.registry)
 
     def latest(self, feed: Feed) -> HourlyFacts:
         """The highest revisions, admitted or not."""
@@ -126,6 +129,3 @@ def with_energy(parts: list[Series]) -> list[Series]:
         rest = total.values - congestion.values - loss.values
         energy = Series(np.where(derived, rest, energy.values), energy.present | derived)
     return [total, energy, congestion, loss]
-
-
-_with_energy = with_energy
