@@ -58,6 +58,7 @@ TARGETS = [
     Target("Recovery on an empty disk, × ingest time", _over("recovery, s", _INGEST), at_most=1 / 4),
     Target("Rerun of a month among twelve, × alone", _over("rerun among twelve, s", "rerun alone, s"), at_most=1.5),
     Target("rerun --run, × ingest time", _over("rerun --run 1, s", _INGEST), at_most=1),
+    Target("The watch for suspects, × ingest time", _over("watch for suspects, CPU s", _INGEST), at_most=1 / 20),
     Target("settle, × DuckDB's time", _over(_SETTLE, "DuckDB, s"), at_most=1.3),
     *(
         Target(f"{name}, × settle", _over(f"{name}, s", _SETTLE), at_most=1 / 15)

@@ -40,6 +40,7 @@ REGISTRY_DAY = date.min
 
 _HEADER = struct.Struct("<BBIIII")
 _LARGEST_ENCODING = 800_000
+_LIKELY_BYTES_A_ROW = 8
 
 
 class Feed(IntEnum):
@@ -198,7 +199,9 @@ class Block:
 
     def encode(self) -> Iterator[bytes]:
         """The block as one or more pieces, each a block in its own right and well under Kafka's message limit."""
-        pieces = min(len(self), self.rows.nbytes // (3 * _LARGEST_ENCODING) + 1)
+        # A guess on the safe side, as a piece that comes out too large is encoded twice. Values shrink least.
+        likely_size = self.rows.columns[-1].nbytes // 2 + len(self) * _LIKELY_BYTES_A_ROW
+        pieces = min(len(self), likely_size // _LARGEST_ENCODING + 1)
         if pieces <= 1:
             plain = b"".join(_buffers(self))
             packed = pa.Codec("zstd", compression_level=-1).compress(plain, asbytes=True)

@@ -29,9 +29,8 @@ from models.fields import (
 )
 from models.market_calendar import hour_of, hours_of, interval_of
 from models.money import ZERO
-from models.versions import VERSION_1_SERVICES, Version1Service
+from models.versions import VERSION_1_SERVICES
 
-Service = Version1Service
 # No id holds a control character, so this one can stand between two.
 SOURCE_SEPARATOR = "\x1f"
 

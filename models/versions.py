@@ -7,11 +7,10 @@ Stored facts hold what any version reads, marked where they differ: see `Block.u
 
 import re
 from enum import Enum
-from typing import Literal, get_args
 
 import orjson
 
-Version1Service = Literal[
+VERSION_1_SERVICES = (
     "loss_credit",
     "regulation",
     "day_ahead_scheduling_reserve",
@@ -19,8 +18,7 @@ Version1Service = Literal[
     "synchronized_reserve",
     "operating_reserve",
     "reactive",
-]
-VERSION_1_SERVICES: tuple[str, ...] = get_args(Version1Service)
+)
 # By event type.
 FIELDS_SINCE_VERSION_2 = {
     "load_schedule": ("submitted_at", "agreed"),

@@ -5,7 +5,7 @@ from benchmarks.sections.first_release import first_release
 from benchmarks.sections.five_minute import five_minute
 from benchmarks.sections.history import history
 from benchmarks.sections.ingest import hard_input, lists_and_tenth, race, two_workers
-from benchmarks.sections.running import closes, rerun
+from benchmarks.sections.running import closes, rerun, watch
 
 SECTIONS = {
     section.__name__: section
@@ -14,6 +14,7 @@ SECTIONS = {
         two_workers,
         closes,
         rerun,
+        watch,
         lists_and_tenth,
         hard_input,
         files,

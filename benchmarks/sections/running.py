@@ -1,4 +1,4 @@
-"""A worker that holds the month: closes, recovery, the console, the live rate, and a rerun."""
+"""A worker that holds the month: closes, recovery, the console, the live rate, a rerun and the watch on meters."""
 
 import multiprocessing
 import time
@@ -8,6 +8,10 @@ from benchmarks import console_pages, live_rate
 from benchmarks.bench import GB, MONTH, Bench, close, corrections_to_add, digest_of
 from benchmarks.report import Figures
 from benchmarks.rig import System
+from benchmarks.suspects.cost import watch_seconds
+from processors.intake.replay import replay_all
+from processors.kafka.topics import INPUTS, Topics, nested
+from processors.settings import Settings
 from trueup.local.worker_process import READY
 from trueup.printing.terminal import notice
 
@@ -40,6 +44,26 @@ def rerun(bench: Bench) -> None:
     bench.figures["rerun peak, GB"] = rerun.peak_bytes / GB
 
 
+def watch(bench: Bench) -> None:
+    """A worker cannot run without its watch for suspect meters, so the watch's steps are timed by themselves."""
+    _ingest_and_close_twice(bench)
+    with _another_process() as pool:
+        seconds = pool.submit(_time_the_watch, bench.plain[0].settings).result()
+    bench.figures["days' summaries, CPU s"] = seconds["summaries"]
+    bench.figures["watch for suspects, CPU s"] = seconds["evidence"] + seconds["search"]
+
+
+def _time_the_watch(settings: Settings) -> dict[str, float]:
+    topics = Topics(settings)
+    facts = replay_all(topics, MONTH.days, nested(topics.ends(INPUTS)), None, lambda done, total: None)
+    return watch_seconds(facts, MONTH)
+
+
+def _another_process() -> ProcessPoolExecutor:
+    """So that a month's gigabytes are gone before anything else is timed."""
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
 def closes(bench: Bench) -> None:
     _ingest_and_close_twice(bench)
     (system, _), figures = bench.plain, bench.figures
@@ -60,8 +84,7 @@ def closes(bench: Bench) -> None:
 
 
 def _time_pages(figures: Figures, system: System) -> None:
-    """In a process of its own, so that the console's gigabytes are gone before anything else is timed."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with _another_process() as pool:
         folders = [system.folder / "run-1", system.folder / "run-2"]
         pages = pool.submit(console_pages.measure, folders, system.settings).result()
     loads = {name: seconds for name, seconds in pages.items() if "load" in name.split(",")[0].split()}

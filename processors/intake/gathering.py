@@ -1,7 +1,7 @@
 """Decoding fetched batches on the side, and gathering their blocks into larger ones.
 
-Batches are small, so that their records are decoded and freed while they are still in the processor's cache. Blocks are
-large, as each costs a Kafka message and a table entry.
+A batch is a few megabytes, and is decoded outside the interpreter lock while the next is fetched. Blocks are larger, as
+each costs a Kafka message and a table entry, and each gathering a wait for the broker.
 """
 
 from collections import deque
@@ -15,8 +15,8 @@ from models.blocks import Block, Feed, joined
 from models.decoding import Decoded
 from processors.kafka.record_batch import RecordBatch
 
-_MOST_RECORDS = 200_000
-_MOST_BYTES = 24 * 2**20
+_MOST_RECORDS = 400_000
+_MOST_BYTES = 48 * 2**20
 _DECODING_AT_ONCE = 2
 _POOL = ThreadPoolExecutor(_DECODING_AT_ONCE, "decode")
 

@@ -42,6 +42,7 @@ class FastReader:
         # Where partitions were handed back. The consumer's own position is stale until it has read a record there.
         self._handed_back: dict[Partition, int] = {}
         self._is_ordinary_turn = True
+        self._was_released = False
         # Offsets before which to stop, for partitions that need not be read to their end.
         self.ends: Mapping[Partition, int] = {}
 
@@ -60,6 +61,7 @@ class FastReader:
 
     def release(self, partitions: Collection[Partition] | None = None) -> None:
         """Forgets these partitions, or all. Call it before they are revoked, assigned afresh or sought in."""
+        self._was_released = True
         for backlog in list(self._backlogs):
             if partitions is None or backlog.topic_partition in partitions:
                 self._resume(backlog)
@@ -85,7 +87,11 @@ class FastReader:
         return int(self._consumer.get_watermark_offsets(assigned, cached=True)[1])
 
     def _ordinary(self, wait: float) -> RecordBatch:
+        self._was_released = False
         batch = fetch(self._consumer, self._settings.prefix, wait)
+        if self._was_released:
+            # A rebalance came within the fetch, so these records may be of the assignment before it.
+            return batch
         if self._handed_back:
             # When a rebalance begins, librdkafka falls back on its own, stale position.
             batch = batch.since(self._handed_back)
