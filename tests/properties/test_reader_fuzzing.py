@@ -29,6 +29,9 @@ from tests.unit.readers.test_sheets import EVENTS, as_jsonl, cell
 from trueup.readers.files import text
 from trueup.readers.files.reading import Piece
 from trueup.readers.records import records_of
+from trueup.readers.tables import delimited
+from trueup.readers.tables.splitter import split
+from trueup.readers.tables.table import Form
 
 FACTOR = int(os.environ.get("TRUEUP_FUZZ_FACTOR", "1"))
 NAMES = list({name: None for fields in EVENTS.values() for name in fields})
@@ -154,3 +157,45 @@ def test_table_rows_become_list_events_with_the_same_facts(file, hours):
     result = read(file, as_csv([["meter", "start", "mwh", "revision", "agreed", "withdrawn"], *rows]))
     assert len(result.rows) == len(rows)
     assert_publishes_as_it_is(result.blocks)
+
+
+PRICES = (
+    DIGITS | st.text("0123456789-.", max_size=9) | st.sampled_from([" 1", "1e2", '"1"', "1,5", "1\r", "é", "0" * 30])
+)
+TIMES = st.sampled_from(["11/20/2025 5:00", "11/20/2025 6:00:00 AM", "11/20/2025 7:00:00 AM", "Total", ""])
+PRICE_ROWS = st.tuples(
+    TIMES, st.sampled_from(["1", "2156111970", "Café"]), PRICES, DIGITS, st.sampled_from(["True", "False"])
+)
+
+
+@settings(max_examples=120 * FACTOR)
+@given(st.lists(PRICE_ROWS, min_size=1, max_size=6), st.sampled_from(["\n", "\r\n"]), st.sampled_from([1, 60, 4000]))
+def test_the_compiled_splitter_changes_no_value_notice_or_refusal(file, rows, line_end, size):
+    header = ("start_utc", "pnode_id", "total_lmp_rt", "congestion_price_rt", "row_is_current")
+    content = "".join(",".join(row) + line_end for row in [header, *rows])
+
+    def outcome(compiled):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(text, "CHUNK_BYTES", size)
+            patch.setattr(delimited, "_splitter_pays", lambda size: compiled)
+            try:
+                result = read(file, content)
+            except InputError as error:
+                return str(error)
+        return result.rows, result.notices
+
+    assert outcome(True) == outcome(False)
+
+
+@settings(max_examples=60 * FACTOR)
+@given(
+    st.lists(
+        st.tuples(st.text("ab/: ", max_size=20), st.from_regex(r"-?[0-9]{1,6}(\.[0-9]{1,6})?", fullmatch=True)),
+        min_size=1,
+    )
+)
+def test_the_compiled_splitter_takes_every_regular_chunk(rows):
+    chunk = "".join(f"{label},x,{price},{label}\r\n" for label, price in rows).encode()
+    runs, prices, labels = split(chunk, len(rows), ",", 4, [0, 2, 3], [Form.REPEATING, Form.PRICE, Form.TEXT])
+    assert runs.to_pylist() == labels.to_pylist() == [label for label, _ in rows]
+    assert prices.to_pylist() == [Decimal(price) * 10**6 for _, price in rows]

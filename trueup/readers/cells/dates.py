@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from models.market_calendar import EASTERN, Month
@@ -93,6 +94,8 @@ def _month_and_day(first: str, second: str, order: str) -> tuple[str, str]:
     return (second, first) if order == "dmy" or (not order and int(first) > 12) else (first, second)
 
 
+# The files of one month name the same hours.
+@lru_cache(maxsize=20_000)
 def read_written(text: str, order: str) -> Written:
     day, rest = split_date(text, order)
     if not rest:

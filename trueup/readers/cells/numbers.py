@@ -44,6 +44,8 @@ def read_number(text: str, mark: str, places: int, below: int, *, percent: bool 
 
 def scaled_column(cells: Cells, name: str, mark: str, places: int, below: int, *, optional: bool = False) -> Ints:
     """Blank cells are MISSING. Plain cells are cast by Arrow, and whatever else by `read_number`."""
+    if (prices := cells.prices(name)) is not None:
+        return prices
     column = cells[name]
     scaled = _cast(column, places) if mark == "." and _is_bare(column) else None
     if scaled is not None:

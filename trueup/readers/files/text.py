@@ -27,6 +27,7 @@ _DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding=["'](iso-8859-1|iso-8859-1
 class Text:
     def __init__(self, source: Source, reading: Reading) -> None:
         self._source, self._reading = source, reading
+        self.size_on_disk = source.file.size
         head = source.head(_HEAD_BYTES)
         self._encoding = _marked_encoding(head) or reading.options.encoding
         try:

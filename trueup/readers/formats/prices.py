@@ -19,7 +19,7 @@ from trueup.readers.tables.cadence import has_five_minute_times
 from trueup.readers.tables.headers import Header
 from trueup.readers.tables.hourly_rows import HourlyRows, hourly_pieces, read_values, refuse_short_rows, tally_blanks
 from trueup.readers.tables.spelling import spelling_of
-from trueup.readers.tables.table import Cells, Table, as_mask
+from trueup.readers.tables.table import Cells, Form, Table, as_mask
 
 DATA_MINER_PRICES = ("total_lmp_rt", "system_energy_price_rt", "congestion_price_rt", "marginal_loss_price_rt")
 GRIDSTATUS_PRICES = ("lmp", "energy", "congestion", "loss")
@@ -120,7 +120,8 @@ def _read(table: Table, source: _Source, prices: tuple[str, ...], mark: str, ord
     labels = [*clock.names, "row_is_current", "version_nbr", "market"]
     if not holds_ids:
         labels += ["type", "location_type"]
-    return hourly_pieces(reading, table.cells([*labels, node, *prices]), convert)
+    forms = dict.fromkeys(labels, Form.REPEATING) | dict.fromkeys(prices if mark == "." else (), Form.PRICE)
+    return hourly_pieces(reading, table.cells([*labels, node, *prices], forms), convert)
 
 
 def _current(timed: TimedCells) -> TimedCells:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -17,9 +18,12 @@ from trueup.readers.files import limits
 from trueup.readers.files.reading import Reading
 from trueup.readers.files.text import Text
 from trueup.readers.tables.headers import Header, find_header
-from trueup.readers.tables.table import Batch, Columns, Row, Table, as_mask, columns_of
+from trueup.readers.tables.table import Batch, Columns, Form, Row, Table, as_mask, columns_of
 
 _DELIMITERS = ",;\t|"
+# The sizes from which the compiled splitter saves more time than it takes to load.
+_WORTH_SPLITTING = 8 * limits.MB
+_WORTH_LOADING_NUMBA = 64 * limits.MB
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 
 
@@ -34,7 +38,8 @@ def delimited_table(text: Text, reading: Reading) -> Table | None:
     header, delimiter, rows = max(found, key=lambda one: (len(one[0].known), len(one[0].written)))
     assert header.line
     first_line = header.line + 1 + sum(cell.count("\n") for cell in dict(rows)[header.line])
-    return Table(reading, header, partial(_batches, text, header, delimiter, first_line), delimiter)
+    batches = partial(_batches, text, header, delimiter, first_line)
+    return Table(reading, header, batches, delimiter, formed_batches=batches)
 
 
 def delimited_rows(text: Text, reading: Reading, begins: Callable[[Sequence[str]], object]) -> Iterator[Row] | None:
@@ -65,9 +70,14 @@ def _first_rows(head: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _batches(text: Text, header: Header, delimiter: str, first_line: int, positions: list[int]) -> Iterator[Batch]:
+def _batches(
+    text: Text, header: Header, delimiter: str, first_line: int, positions: list[int], forms: list[Form] | None = None
+) -> Iterator[Batch]:
+    # The start of a row that ends inside quotes, and so in a later chunk.
     held, held_line = b"", 0
+    size = 0
     for line, count, chunk in text.chunks():
+        size += len(chunk)
         if line < first_line:
             titles = min(first_line - line, count + 1)
             chunk = b"".join(chunk.split(b"\n", titles)[titles:])
@@ -81,7 +91,11 @@ def _batches(text: Text, header: Header, delimiter: str, first_line: int, positi
             if len(held) > limits.LINE_BYTES:
                 break
         if chunk:
-            yield partial(_columns, header, delimiter, positions, line, count + (not chunk.endswith(b"\n")), chunk)
+            count += not chunk.endswith(b"\n")
+            if forms and _splitter_pays(max(size, text.size_on_disk)):
+                yield partial(_formed_columns, forms, header, delimiter, positions, line, count, chunk)
+            else:
+                yield partial(_columns, header, delimiter, positions, line, count, chunk)
     if held:
         raise header.reading.error(held_line, "a quotation mark opens a cell, and none closes it")
 
@@ -99,6 +113,22 @@ def _lines_before_open_quote(chunk: bytes, delimiter: str) -> int:
             starts = [starts[1], reader.line_num]
         return -1 if row == ["end"] else starts[0]
     return -1
+
+
+def _splitter_pays(size: int) -> bool:
+    return size >= (_WORTH_SPLITTING if "numba" in sys.modules else _WORTH_LOADING_NUMBA)
+
+
+def _formed_columns(
+    forms: list[Form], header: Header, delimiter: str, positions: list[int], line: int, count: int, chunk: bytes
+) -> Columns:
+    from trueup.readers.tables.splitter import split
+
+    if header.width == len(header.written) and (
+        columns := split(chunk, count, delimiter, header.width, positions, forms)
+    ):
+        return columns, np.arange(line, line + count)
+    return _columns(header, delimiter, positions, line, count, chunk)
 
 
 def _columns(header: Header, delimiter: str, positions: list[int], line: int, count: int, chunk: bytes) -> Columns:

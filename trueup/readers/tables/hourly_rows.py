@@ -130,7 +130,8 @@ def hourly_pieces(
 def _refuse_days_without_hours(reading: Reading, rows: HourlyRows) -> None:
     """A column of times that was saved in a date format puts all of a day's values at midnight, UTC or Eastern."""
     midnights = np.array([0, 4, 5]) * rows.feed.per_hour
-    if not np.isin(rows.periods % (24 * rows.feed.per_hour), midnights).all():
+    a_day = 24 * rows.feed.per_hour
+    if rows.periods[0] % a_day not in midnights or not np.isin(rows.periods % a_day, midnights).all():
         return
     first = rows.where(as_mask(pc.equal(rows.ids, rows.ids[0])) & (rows.periods == rows.periods[0]))
     if len(np.unique(first.values[first.revisions == first.revisions[0], 0])) > 2:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial
 from itertools import islice
 from typing import TypeVar
@@ -11,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from models import money, units
 from models.blocks import Ints, Mask
 from models.errors import InputError
 from trueup.readers.files.reading import Reading
@@ -31,6 +33,16 @@ _RULE_OR_COMMENT = re.compile(r"# .*|[-=_*`#\x1a]+", re.S)
 _REMARK = re.compile(r"#.*|\(?[^\W\d].*(:|\s\S+\s).*|\(?[0-9,]+ (rows?|records?)\b.*", re.S)
 
 
+class Form(IntEnum):
+    """How a reader would like a column. It may get text all the same."""
+
+    TEXT = 0
+    # Mostly the same as in the row above: a dictionary array.
+    REPEATING = 1
+    # With a decimal point: integers, scaled to PRICE_PLACES.
+    PRICE = 2
+
+
 @dataclass(frozen=True)
 class Table:
     reading: Reading
@@ -39,8 +51,10 @@ class Table:
     batches: Callable[[list[int]], Iterator[Batch]]
     # Only delimited text has one.
     delimiter: str = ""
+    # As `batches`, given the form of each column too.
+    formed_batches: Callable[[list[int], list[Form]], Iterator[Batch]] | None = None
 
-    def cells(self, names: Iterable[str]) -> Iterator[Callable[[], "Cells"]]:
+    def cells(self, names: Iterable[str], forms: Mapping[str, Form] | None = None) -> Iterator[Callable[[], "Cells"]]:
         """Of the columns named, those that the table has."""
         present = [name for name in dict.fromkeys(names) if name in self.header]
 
@@ -48,7 +62,12 @@ class Table:
             columns, lines = batch()
             return Cells(self, dict(zip(present, columns, strict=True)), lines).without_empty_rows()
 
-        return (partial(named, batch) for batch in self.batches([self.header.position(name) for name in present]))
+        positions = [self.header.position(name) for name in present]
+        if forms and self.formed_batches:
+            batches = self.formed_batches(positions, [forms.get(name, Form.TEXT) for name in present])
+        else:
+            batches = self.batches(positions)
+        return (partial(named, batch) for batch in batches)
 
     def first_values(self, name: str) -> set[str]:
         """The different cells of a column in the table's first batch of rows."""
@@ -70,11 +89,22 @@ class Cells:
         return name in self.columns
 
     def __getitem__(self, name: str) -> pa.Array:
-        """A column that the table lacks is blank."""
+        """As text. A column that the table lacks is blank."""
         column = self.columns.get(name)
         if column is None:
             return pa.repeat("", len(self))
+        if pa.types.is_dictionary(column.type):
+            return column.dictionary_decode()
+        if pa.types.is_integer(column.type):
+            prices = (money.from_scaled(price, units.PRICE_PLACES) for price in column.to_pylist())
+            return pa.array(map(money.plain, prices), pa.string())
         return column.fill_null("") if column.null_count else column
+
+    def prices(self, name: str) -> Ints | None:
+        """The column's scaled prices, if it came in that form."""
+        column = self.columns[name]
+        prices: Ints | None = column.to_numpy() if pa.types.is_integer(column.type) else None
+        return prices
 
     def where(self, keep: Mask) -> "Cells":
         if keep.all():
@@ -83,6 +113,8 @@ class Cells:
         return Cells(self.table, {name: cells.filter(mask) for name, cells in self.columns.items()}, self.lines[keep])
 
     def without_empty_rows(self) -> "Cells":
+        if any(pa.types.is_integer(column.type) for column in self.columns.values()):
+            return self
         filled = np.zeros(len(self), bool)
         for name in self.columns:
             filled |= pc.binary_length(self[name]).to_numpy() > 0
@@ -91,7 +123,8 @@ class Cells:
         return self.where(filled)
 
     def row(self, index: int) -> dict[str, str]:
-        return {name: (cells[index].as_py() or "").strip() for name, cells in self.columns.items()}
+        columns = {name: cells.slice(index, 1) for name, cells in self.columns.items()}
+        return next(Cells(self.table, columns, self.lines[index : index + 1]).rows())[1]
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         texts = zip(*(self[name].to_pylist() for name in self.columns), strict=True)
@@ -107,6 +140,15 @@ class Cells:
 
     def encoded(self, name: str) -> tuple[list[str], Ints]:
         """The different cells of a column, and each row's index in that list."""
+        column = self.columns.get(name)
+        if column is not None and pa.types.is_dictionary(column.type):
+            indexes = column.indices.to_numpy()
+            # Rows that were left out may have left their cells in the dictionary.
+            in_use = np.zeros(len(column.dictionary), bool)
+            in_use[indexes] = True
+            if not in_use.all():
+                indexes = (np.cumsum(in_use) - 1)[indexes]
+            return column.dictionary.filter(pa.array(in_use)).to_pylist(), indexes
         encoded = self[name].dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
@@ -125,7 +167,7 @@ class Cells:
         if name not in self:
             return np.full(len(self), read(""), np.int64)
         meanings, indexes = self.distinct(name, read)
-        return np.array(meanings, np.int64)[indexes]
+        return np.array(meanings, np.int64).take(indexes)
 
     def is_blank(self, name: str) -> Mask:
         return as_mask(pc.equal(pc.utf8_trim_whitespace(self[name]), ""))
