@@ -130,4 +130,4 @@ def test_the_tutorial_gives_what_it_shows(trueup, save):
         else:
             assert all(line in output for line in body.splitlines()), output
             shown += 1
-    assert shown >= 3
+    assert shown >= 5
