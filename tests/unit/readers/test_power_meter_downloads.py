@@ -87,7 +87,9 @@ def submission(day="11/2/2025", endings=(1, 2, "2*", 3), with_losses=(101, 202, 
     ]
 
 
-@pytest.mark.parametrize("saved", [as_csv, lambda rows: as_xlsx(load=rows)])
+@pytest.mark.parametrize(
+    "saved", [as_csv, lambda rows: as_xlsx(load=rows), lambda rows: as_csv(rows, delimiter=";").replace(".", ",")]
+)
 def test_a_load_submission_gives_load_ehv_losses_and_factors_with_the_starred_hour_second(read, saved):
     result = read(saved(submission()))
     assert [(row[0], row[1], row[3]) for row in result.rows if row[2] == "2025-11-02T06"] == [
@@ -110,6 +112,7 @@ def test_a_load_submission_wins_over_the_same_area_in_a_download(save):
 def test_a_load_submission_that_does_not_add_up_or_fit_its_day_says_so(read, refusal):
     assert read(as_csv(submission(with_losses=(101, 202, 303, 405)))).said("EHV losses, used as it is: 1, at line 8")
     assert "line 5: 2025-11-03 has no such hour" in refusal(as_csv(submission(day="11/3/2025")))
+    assert "line 5: a cell has no hour above it" in refusal(as_csv(submission(endings=(1, "", "2*", 3))))
     assert "line 8: the row ends before" in refusal(as_csv(submission(with_losses=(101, 202))))
 
 

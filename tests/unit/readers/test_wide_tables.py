@@ -29,6 +29,11 @@ def test_the_columns_of_the_clock_changes_count_only_on_days_that_have_those_hou
     assert "hour 25 may be that hour or the day's last" in refusal(as_csv(numbered_to_25))
 
 
+def test_a_column_for_each_five_minutes_is_not_taken_for_its_hours(refusal):
+    labels = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in range(0, 60, 5)]
+    assert "a column for 00:05, between hours" in refusal(as_csv([["meter", "date", *labels]]))
+
+
 def test_cells_that_may_be_of_two_kinds_need_the_flag(read, refusal):
     table = as_csv([["contract", "date", *HOURS], ["C", "2025-11-20", *HOURS]])
     assert "--column values=NAME, with mwh for schedules in MWh, or kwh" in refusal(table)

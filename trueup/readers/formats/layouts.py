@@ -147,7 +147,9 @@ def read_table(table: Table) -> Iterator[Piece]:
     if cause := other_feed(header):
         raise table.reading.error(None, cause)
     if long_table := as_long_table(table):
-        return read_table(long_table)
+        pieces = read_table(long_table)
+        table.reading.kind = f"a wide table, read as {table.reading.kind}"
+        return pieces
     if _lists_reconciliation_items(table):
         return _read_as(_RECONCILIATION_ITEM, table)
     layout = _best(_SHEETS + _DOWNLOADS, header)

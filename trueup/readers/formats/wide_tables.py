@@ -17,8 +17,9 @@ from trueup.readers.cells.dates import split_date
 from trueup.readers.formats.node_names import area_named, pnode_named
 from trueup.readers.formats.other_feeds import DAY_AHEAD
 from trueup.readers.formats.prices import DATA_MINER_PRICES
+from trueup.readers.tables.cadence import has_five_minute_times
 from trueup.readers.tables.headers import Header
-from trueup.readers.tables.table import Batch, Columns, Row, Table, as_mask, batches_of
+from trueup.readers.tables.table import Batch, Columns, Row, Table, as_mask, batches_of, is_total
 
 # The name, for --column, of the cells of a wide table that does not say what they are.
 VALUES = "values"
@@ -32,6 +33,7 @@ _CHOICES = {
 }
 _PRICES_OR_LOAD = "total_lmp_rt for real-time LMPs, or mw for metered load"
 _PRICING_TYPES = ("totallmp", "conglmp", "losslmp")
+_BETWEEN_HOURS = re.compile(r"[0-9]{1,2}[:.]?(05|[1-5][05])(:00)?")
 _AREA_COLUMN = re.compile(
     r"(?P<area>.+?)([ _]+((?P<mw>(actual |metered )?load( \(mwh?\))?|\(?mwh?\)?)|(?P<total_lmp_rt>lmp)"
     r"|\((?P<system_energy_price_rt>energy)\)|\((?P<congestion_price_rt>congestion)\)"
@@ -58,6 +60,10 @@ def _by_hour(table: Table) -> Table | None:
     labels = {at: label for at, text in enumerate(header.written) if (label := HOUR_LABEL.fullmatch(text.lower()))}
     if len(labels) < _FEWEST_HOURS or not ("day" in header or "publish_date" in header):
         return None
+    if between := next(
+        (text for at, text in enumerate(header.written) if at not in labels and _BETWEEN_HOURS.fullmatch(text)), None
+    ):
+        raise header.error(f"has a column for {between[:40]}, between hours: give five-minute values one a row")
     numbers = [int(label["hour"]) for label in labels.values()]
     prefixes = {label["prefix"] for label in labels.values()}
     begins = 0 in numbers or not prefixes.isdisjoint({"hb", "hour beginning"})
@@ -97,7 +103,10 @@ def _by_area(table: Table) -> Table | None:
     elif "total_lmp_rt" in found:
         _refuse_day_ahead(header)
         says_so = _is_described_as(header, r"real.?time|(?<![a-z])rt(?![a-z])")
-        first = _name_of_values(header, "total_lmp_rt" if says_so else None, "total_lmp_rt for real-time LMPs", "area")
+        # Five-minute prices that others pass on are often the unverified ones.
+        says_so = says_so and not has_five_minute_times(table, "mdy")
+        choice = "total_lmp_rt for verified real-time LMPs"
+        first = _name_of_values(header, "total_lmp_rt" if says_so else None, choice, "area")
         values, columns = [first, *DATA_MINER_PRICES[1:]], [found.get(name, {}) for name in DATA_MINER_PRICES]
     elif len(found.get(VALUES, ())) > 1:
         values, columns = [_name_of_values(header, None, _PRICES_OR_LOAD, "area")], [found[VALUES]]
@@ -148,6 +157,9 @@ def _with_components_side_by_side(
             for line, (written, *cells) in zip(lines.tolist(), texts, strict=True):
                 key, prices, pricing_type = tuple(cells[: len(keys)]), cells[len(keys) :], written.strip().lower()
                 if not any(prices) or table.header.repeats("pricing_type", written):
+                    continue
+                if not pricing_type and any(is_total(cell.strip()) for cell in key):
+                    table.reading.tally("total rows passed over", line)
                     continue
                 if pricing_type not in _PRICING_TYPES:
                     raise table.reading.error(line, f"{written[:40]!r} is not TotalLMP, CongLMP or LossLMP")

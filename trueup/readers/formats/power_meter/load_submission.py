@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from models import limits, money, units
@@ -18,6 +18,7 @@ from models.market_calendar import Month, day_of, hour_of, hour_text, start_of
 from trueup.readers.cells.cell_values import read_name
 from trueup.readers.cells.dates import read_date
 from trueup.readers.cells.numbers import read_number
+from trueup.readers.files import limits as file_limits
 from trueup.readers.files.reading import Piece, Reading
 from trueup.readers.formats.data_miner.metered_load import load_area_entries
 from trueup.readers.formats.hour_endings import REPEATED, hours_by_ending
@@ -53,18 +54,23 @@ _Hours = dict[int, dict[str, _Number]]
 
 def read_submission_table(rows: Iterator[Row], reading: Reading) -> Iterator[Piece]:
     reading.kind = "Power Meter load submission"
-    return reading.pieces_of(_SubmissionTable(reading).events(rows))
+    top = list(islice(rows, file_limits.TITLE_ROWS))
+    # The de-ration factors are below 1, so they show the decimal mark where the loads leave it in doubt.
+    has_commas = any(re.fullmatch(r"\s*0,[0-9]+\s*", cell) for _, row in top for cell in row)
+    mark = "," if has_commas or reading.options.decimal == "comma" else "."
+    return reading.pieces_of(_SubmissionTable(reading, mark).events(chain(top, rows)))
 
 
 class _SubmissionTable:
     """A title, then for each day a row with its date, a row of hour endings, and a row for each quantity."""
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
+    def __init__(self, reading: Reading, mark: str) -> None:
+        self._reading, self._mark = reading, mark
         self._edc = ""
         self._day: date | None = None
         # The hour of each column that has one, by the column's position.
         self._columns: dict[int, int | None] = {}
+        self._total_column = 0
         self._hours: _Hours = {}
 
     def events(self, rows: Iterator[Row]) -> Events:
@@ -90,28 +96,26 @@ class _SubmissionTable:
             self._day, self._columns = read_day(read_date(second, self._reading.options.date_order or "mdy")), {}
         elif self._day and not self._columns and words in ("TOTAL", "1"):
             self._columns = _hours_of_columns(cells, self._day)
+            self._total_column = next((at for at, text in enumerate(cells) if text.upper() == "TOTAL"), 0)
         elif name:
             if not self._edc or not self._columns:
                 raise ValueError(f"a title such as BC Load Submission, a Date and the hours must come before {label}")
-            self._take_quantity(line, name, cells)
+            self._take_quantity(line, name, label, cells)
         elif words != "DERATED LOSS ADJUSTMENT":
             self._reading.tally("rows passed over", line)
 
-    def _take_quantity(self, line: int, name: str, cells: list[str]) -> None:
+    def _take_quantity(self, line: int, name: str, label: str, cells: list[str]) -> None:
         if len(cells) <= max(position for position, hour in self._columns.items() if hour is not None):
             raise ValueError("the row ends before the day does: the file may be cut short")
-        if any(cells[max(self._columns) + 1 :]):
-            raise ValueError("the row has more cells than there are hours: quote any number that holds a comma")
-        # A comma that three digits do not follow is a decimal mark.
-        comma = self._reading.options.decimal == "comma" or any(re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", c) for c in cells)
+        explained = {cells.index(label), self._total_column, *self._columns}
+        if any(re.search("[0-9]", cell) for position, cell in enumerate(cells) if position not in explained):
+            raise ValueError("a cell has no hour above it: label its column, and quote any number that holds a comma")
         for position, hour in self._columns.items():
             text = cells[position] if position < len(cells) else ""
-            number = _read(name, text, "," if comma else ".") if text else None
+            number = _read(name, text, self._mark) if text else None
             if hour is None and number:
                 raise ValueError(f"{self._day} has no such hour as that of column {position + 1}")
             if hour is not None and number is not None:
-                if "," in text and "." not in text and not comma and not self._reading.options.decimal:
-                    raise ValueError(f"{text[:40]!r} has a comma: give --decimal point or --decimal comma")
                 _add(self._hours, hour, name, _Number(line, number))
 
 

@@ -90,7 +90,8 @@ class _AccountEvents:
             if value.element == "correctionvalue":
                 yield self._once(value, value.start, self._correction(value.start, value.number))
         intervals = [value for value in values if value.element == "intervalvalue"]
-        usual = FIVE_MINUTES if holder == "fiveminutemetervalues" else ONE_HOUR
+        has_moved = self._account.detail("fiveminutesubmission").upper() == "YES" and not holder.startswith("hourly")
+        usual = FIVE_MINUTES if has_moved or holder == "fiveminutemetervalues" else ONE_HOUR
         if holder == "dailymetervalues":
             intervals = self._without_daily_totals(intervals)
         for period in periods_of(intervals, self._reading, usual):
