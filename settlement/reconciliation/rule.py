@@ -139,12 +139,16 @@ def remainder_term(month: SettledMonth, edc: str, line_item: str) -> Share:
 
 
 def day_totals(month: SettledMonth, holding: Holding, line_item: str) -> dict[date, DayTotal]:
+    def amount_of(day: ContractDay) -> Decimal:
+        if line_item == PSI_ITEM:
+            mwh = money.from_scaled(day.kwh, units.KWH_AS_MWH_PLACES)
+            return mwh * (month.settlement.schedule_9.reconciliation_rate or ZERO)
+        places = PRICED_PLACES if line_item in PRICED_ITEMS else RATED_PLACES
+        return money.from_scaled(day.amounts[column], places) if day.amounts else ZERO
+
     def in_item(day: ContractDay) -> DayTotal:
         kwh = money.from_scaled(day.kwh, units.KWH_PLACES)
-        if line_item == PSI_ITEM:
-            return DayTotal(kwh / KWH_PER_MWH * (month.settlement.schedule_9.reconciliation_rate or ZERO), kwh)
-        places = PRICED_PLACES if line_item in PRICED_ITEMS else RATED_PLACES
-        return DayTotal(money.from_scaled(day.amounts[column], places) if day.amounts else ZERO, kwh)
+        return DayTotal(amount_of(day), kwh, is_idle=not day.kwh and not day.amounts)
 
     column = line_items_of(month).index(line_item)
     return {day: in_item(summary) for day, summary in contract_days(month, holding).items()}

@@ -48,6 +48,8 @@ class DayTotal(NamedTuple):
 
     amount: Decimal
     kwh: Decimal
+    # The contract has neither reconciled kWh nor an amount in any item.
+    is_idle: bool
 
 
 class DailyTerms(NamedTuple):

@@ -140,4 +140,4 @@ def _of_new_term(term: AnyTerm) -> Split:
 
 def _starts(before: DayTotal, after: DayTotal) -> bool:
     """A day that is reconciled in one run only has no price to move from."""
-    return not before.amount and not before.kwh and bool(after.kwh)
+    return before.is_idle and bool(after.kwh)

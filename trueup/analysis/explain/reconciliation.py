@@ -33,9 +33,13 @@ from trueup.runs.settled_run import SettledRun
 
 
 def reconciliation_steps(run: SettledRun, participant: str, item: str, ref: str) -> list[Step]:
-    """One for each territory in which the contract has a line, and one if the line is an EDC's remainder."""
+    """One for each territory in which the participant has the contract, and one if the line is an EDC's remainder."""
+    if item not in rule.line_items_of(run):
+        return []
+    nothing = Line(participant, item, ref, None, None, ZERO)
     holdings = rule.holdings_of(run, ref, participant)
-    steps = [_contract_step(run, each, line) for each in holdings if (line := _lines(run, each.edc, item).get(each))]
+    billed = [holding for holding in holdings if holding in _lines(run, holding.edc, item)]
+    steps = [_contract_step(run, each, _lines(run, each.edc, item).get(each, nothing)) for each in billed or holdings]
     if ref == REMAINDER and participant in run.settlement.reconciliation and _lines(run, participant, item):
         steps.append(_remainder_step(run, participant, item))
     return steps
