@@ -42,6 +42,8 @@ class Closer(Service):
         self._is_leader = False
         self._publisher: Publisher | None = None
         self._commands_topic = ""
+        # Why the last transactions failed, if they did.
+        self._failures: list[str] = []
         self.joined = False
         # Why this worker, being the closer, cannot bill.
         self.trouble: str | None = None
@@ -88,7 +90,8 @@ class Closer(Service):
             self._publisher = Publisher(self._topics)
             ledger.catch_up()
             self._commands_topic = self._topics.topic_id("commands")
-            self.trouble = None
+            # One failure may be a fencing or a broker's restart. More in a row are something like a missing ACL.
+            self.trouble = self._failures[-1] if len(self._failures) > 1 else None
         except KafkaUnavailableError as error:
             self.trouble = str(error)
             raise
@@ -107,11 +110,20 @@ class Closer(Service):
         while self._commands and ledger.record.is_answered(self._commands_topic, position_of(self._commands[0])[2]):
             self._commands.popleft()
         if not self._commands:
+            if self._failures:
+                # The next publisher then takes the report of trouble back.
+                self._failures = []
+                self._retire_publisher()
             return
         started = time.monotonic()
         outcome = self._outcome(self._commands[0], sources)
         answer = outcome.answer
-        publisher.publish(answer, outcome.events)  # 9. One transaction: the lines, the run and the answer.
+        try:
+            publisher.publish(answer, outcome.events)  # 9. One transaction: the lines, the run and the answer.
+        except KafkaUnavailableError as error:
+            self._failures = [*self._failures[-1:], str(error)]
+            raise
+        self._failures = []
         self._retire_publisher()
         if answer.outcome == "billed" and isinstance(answer.result, RunCompleted):
             ledger.remember(answer.result.month, answer.result.run, outcome.amounts)

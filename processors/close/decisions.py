@@ -7,7 +7,7 @@ from typing import Literal
 from models.errors import TrueupError
 from models.outputs import CloseAnswer, CloseCommand, RuleSettings, RunCompleted
 from processors.close.billing_record import MonthRecord
-from processors.kafka.topics import Partition, flat
+from processors.kafka.topics import Partition, by_source, flat
 from settlement.findings import Finding
 from settlement.rules import version_number
 
@@ -90,10 +90,11 @@ def lost_input(subject: str, cause: str, *, is_accepted: bool) -> Finding:
     return Finding("block", "lost_input", subject, f"{cause}. {cure}")
 
 
-def unread_partitions(removed_before: Mapping[Partition, int], record: MonthRecord) -> dict[Partition, int]:
-    """Where retention has removed records that no close of this month has covered."""
-    covered = flat(record.last_close.offsets) if record.last_close else {}
-    return {partition: offset for partition, offset in removed_before.items() if offset > covered.get(partition, 0)}
+def past_the_last_close(offsets: Iterable[Mapping[int, int]], record: MonthRecord) -> dict[int, int]:
+    """By source, the highest of these offsets, where no close of the month has covered it."""
+    covered = by_source(record.last_close.offsets) if record.last_close else {}
+    pairs = sorted(pair for of_day in offsets for pair in of_day.items())
+    return {source: offset for source, offset in pairs if offset > covered.get(source, 0)}
 
 
 def preview_with(digest: str, record: MonthRecord) -> CloseAnswer | None:

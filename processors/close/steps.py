@@ -19,7 +19,7 @@ from processors.days import control_totals
 from processors.days.input_log import InputLog
 from processors.intake.registry_feed import RegistryFeed
 from processors.kafka.range_reader import RangeReader
-from processors.kafka.topics import INPUTS, Partition, Topics, by_source, flat, nested, partition_of, source_of
+from processors.kafka.topics import INPUTS, Partition, Topics, by_source, flat, nested
 from settlement.close import Settlement, close_month
 from settlement.findings import Finding
 from settlement.line_items import bli_numbers
@@ -79,7 +79,9 @@ class Closing:
         earlier_cut = _within(record.last_close, cut) if record.last_close else {}
         settlement, days = self._settle(cut, version, settings, earlier_cut)  # 8. and each day is proven and summed.
         provenance = self._provenance(cut, topic_ids, days)
-        settlement = settlement.with_findings([*self._lost_input(earlier_cut, days, provenance), *self._unread(days)])
+        settlement = settlement.with_findings(
+            [*self._lost_input(earlier_cut, days, provenance), *self._unbilled_losses(days)]
+        )
 
         billed = {} if settlement.blocked else self._sources.ledger.billed(self._month)
         changes = run_events.changed_lines(settlement.statement.lines, billed)
@@ -161,17 +163,23 @@ class Closing:
                 cause += ": the topic was deleted and created anew"
             yield decisions.lost_input(name, cause, is_accepted=is_accepted)
 
-    def _unread(self, days: list[CollectedDay]) -> Iterator[Finding]:
-        removed: Cut = {}
-        for by_offset in (self._sources.registry.log_starts, *(day.reply.removed_before for day in days)):
-            for source, offset in by_offset.items():
-                removed[partition_of(source)] = max(offset, removed.get(partition_of(source), 0))
-        for partition, offset in decisions.unread_partitions(removed, self._record).items():
+    def _unbilled_losses(self, days: list[CollectedDay]) -> Iterator[Finding]:
+        """Records that vanished before any close of the month had covered them. They take no line back."""
+        name_of = self._topics.source_name
+        removed = [self._sources.registry.log_starts, *(day.reply.removed_before for day in days)]
+        for source, offset in decisions.past_the_last_close(removed, self._record).items():
             message = (
                 f"records before offset {offset} were removed before they were read; any that were of this month are "
                 "missing, unless an earlier state of the workers had stored them"
             )
-            yield Finding("warning", "trimmed_input", self._topics.source_name(source_of(*partition)), message)
+            yield Finding("warning", "trimmed_input", name_of(source), message)
+        rewound = (day.reply.rewound_from for day in days)
+        for source, offset in decisions.past_the_last_close(rewound, self._record).items():
+            message = (
+                f"a broker has lost records before offset {offset} that it had acknowledged; any that were of this "
+                "month are missing until they are published again"
+            )
+            yield Finding("warning", "lost_input", name_of(source), message)
 
     def _not_as_previewed(
         self, settlement: Settlement, result: RunCompleted, cut: Cut, days: list[CollectedDay]

@@ -43,7 +43,8 @@ def totals_of_day(blocks: Iterable[Block]) -> ControlTotals:
 
 
 def totals_of_registry(entries: Iterable[str]) -> ControlTotals:
-    return added({"registry": (1, zlib.crc32(json.encode()))} for json in set(entries))
+    distinct = set(entries)
+    return {"registry": (len(distinct), sum(zlib.crc32(json.encode()) for json in distinct))} if distinct else {}
 
 
 def added(parts: Iterable[Mapping[str, tuple[int, int]]]) -> ControlTotals:

@@ -107,7 +107,7 @@ class DayKeeper(Service):
         return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
 
     def _change_ownership(self, change: Ownership) -> None:
-        save(self._producer, [state.facts for state in self._owned.values() if state.facts.has_unsaved_receipts])
+        save(self._producer, [state.facts for state in self._owned.values() if state.facts.is_unsaved])
         self._owned = {partition: self._load(partition) for partition in change.partitions}
         self._mender.start_over()
         self._server.start_over()
@@ -126,19 +126,19 @@ class DayKeeper(Service):
         return DayPartition(facts, SumsPartition(self._open_table(SUMS, partition), self._epoch))
 
     def _take(self, deliveries: list[Delivery]) -> None:
-        with_blocks: set[int] = set()
+        to_save: set[int] = set()
         rows = 0
         for delivery in deliveries:
             if delivery.partition not in self._owned:
                 self._owned[delivery.partition] = self._load(delivery.partition)
             if stored := self._take_one(self._owned[delivery.partition], delivery):  # 4. Blocks go to the changelog,
-                with_blocks.add(delivery.partition)
+                to_save.add(delivery.partition)
                 rows += stored
         if time.monotonic() > self._next_save:
             self._next_save = time.monotonic() + _SAVE_EMPTY_RECEIPTS_EVERY
-            with_blocks |= {partition for partition, state in self._owned.items() if state.facts.has_unsaved_receipts}
+            to_save |= {partition for partition, state in self._owned.items() if state.facts.is_unsaved}
         # and the checkpoint after them. 5. Acknowledged, they go to RocksDB.
-        save(self._producer, [self._owned[partition].facts for partition in with_blocks])
+        save(self._producer, [self._owned[partition].facts for partition in to_save])
         if rows:
             metrics.BLOCK_ROWS.inc(rows)
             metrics.STATE_WRITTEN.set(time.time())
@@ -149,7 +149,7 @@ class DayKeeper(Service):
     def _take_one(self, state: DayPartition, delivery: Delivery) -> int:
         """Gives the number of rows stored. The receipts decide what is a repeat or a gap, never the group's offset."""
         key, value = delivery.key or b"", delivery.value or b""
-        state.facts.position = delivery.offset + 1
+        state.facts.position, state.facts.is_unsaved = delivery.offset + 1, True
         if key == block_key(self._epoch):
             state.hold_for_receipt(value)
         elif key == receipt_key(self._epoch) and (receipt := decoded(value, Receipt)):

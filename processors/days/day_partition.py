@@ -75,7 +75,7 @@ class DayPartition:
         """Rows from an earlier state, which have no receipt."""
         for piece in block.encode():
             self.facts.table.send(producer, self.facts.add(piece)[1])
-        self.facts.has_unsaved_receipts = True
+        self.facts.is_unsaved = True
         self.touch(block.day)
 
     def touch(self, day: date) -> None:

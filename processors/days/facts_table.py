@@ -97,7 +97,7 @@ class FactsPartition:
         self._new_fingerprints: list[Fingerprint] = []
         for fingerprint in decoded(table.get(self._fingerprints_key), list[Fingerprint]) or []:
             self.tiling(fingerprint.source).expect(fingerprint)
-        self.has_unsaved_receipts = False
+        self.is_unsaved = False
 
     @property
     def days(self) -> Iterable[date]:
@@ -120,7 +120,7 @@ class FactsPartition:
 
     def accept(self, receipt: Receipt, blocks: Sequence[bytes] | None, producer: AckedProducer) -> list[BlockKey]:
         """Sends a receipt's blocks to the changelog, unless they are repeats. None means that some never came."""
-        self.has_unsaved_receipts = True
+        self.is_unsaved = True
         for fingerprint in receipt.fingerprints:
             self.tiling(fingerprint.source).expect(fingerprint)
         is_repeat = all(self.tiling(read.source).holds(read.first, read.end) for read in receipt.stretches)
@@ -178,7 +178,7 @@ class FactsPartition:
 
     def checkpoint(self) -> Writes:
         self._checkpoint.position, self._checkpoint.rows = self.position, dict(self._rows)
-        self._new_fingerprints, self.has_unsaved_receipts = [], False
+        self._new_fingerprints, self.is_unsaved = [], False
         return {self._checkpoint_key: msgspec.msgpack.encode(self._checkpoint)}
 
     def index_what_was_stored(self) -> None:

@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from models.blocks import Block, BlockHeader, DamagedBlockError
+from models.market_calendar import Month
 from processors.close.cuts import Span
 from processors.days.control_totals import feeds_on
 from processors.days.day_partition import DayPartition
@@ -18,13 +19,15 @@ from processors.days.messages import blocks_by_partition, partition_for
 from processors.intake.gathering import Gathering
 from processors.intake.receipts import Tally
 from processors.intake.rejects import reject_event
-from processors.kafka.clients import AckedProducer
+from processors.kafka.clients import AckedProducer, KafkaUnavailableError
 from processors.kafka.range_reader import RangeReader
 from processors.kafka.topics import BLOCKS, FACTS, Topics, partition_of
 from processors.worker import metrics
 
 _log = logging.getLogger("trueup.days")
 _LEAST_BETWEEN_LOOKS = 5.0
+# A mend that takes longer than this makes the worker unready.
+_BEHIND_AFTER = 5.0
 
 Owned = Mapping[int, DayPartition]
 
@@ -36,7 +39,12 @@ class Mender:
         self._reader = RangeReader(topics, check)
         self._salvaging: Iterator[bool] | None = None
         self._next_look = 0.0
-        self.is_behind = False
+        self._last_whole = time.monotonic()
+        self._has_gaps = False
+
+    @property
+    def is_behind(self) -> bool:
+        return self._has_gaps and time.monotonic() - self._last_whole > _BEHIND_AFTER
 
     def close(self) -> None:
         self._reader.close()
@@ -45,9 +53,6 @@ class Mender:
         """The partitions have been handed out anew."""
         self._salvaging, self._next_look = None, 0.0
 
-    def look(self) -> InputLog:
-        return InputLog(self._topics, self._reader)
-
     def step(self, owned: Owned) -> bool:
         """Does a short piece of what there is to mend, and says whether there was any."""
         if self._salvaging:
@@ -55,14 +60,17 @@ class Mender:
                 self._salvaging = None
             return True
         with_gaps = {partition: state for partition, state in owned.items() if state.facts.has_gaps}
-        self.is_behind = bool(with_gaps)
+        if not self._has_gaps:
+            self._last_whole = time.monotonic()
+        self._has_gaps = bool(with_gaps)
         tilings = (tiling for state in owned.values() for tiling in state.facts.tilings.values())
         is_due = time.monotonic() > self._next_look and any(tiling.has_changed_session for tiling in tilings)
         if not (with_gaps or is_due):
             return False
-        log = self.look()
-        self.confirm(owned.values(), log)
+        log = self.confirm(owned.values())
         self._next_look = time.monotonic() + _LEAST_BETWEEN_LOOKS
+        if log is None:
+            return False
         gaps = _lowest_gaps(with_gaps.values(), log)
         if any(first < log.starts.get(source, 0) for source, (first, _) in gaps.items()):
             self._salvaging = self._salvage(with_gaps, log.starts)
@@ -70,15 +78,24 @@ class Mender:
             self._read(with_gaps, gaps)
         return True
 
-    def confirm(self, states: Collection[DayPartition], log: InputLog) -> None:
-        """Afterwards these partitions hold no row of a record that the log has lost or replaced."""
+    def confirm(self, states: Collection[DayPartition], log: InputLog | None = None) -> InputLog | None:
+        """Afterwards these partitions hold no row of a record that the log has lost or replaced.
+
+        Gives the look at the input that it was given or took, or None if Kafka does not answer.
+        """
         tilings = [(state, source, tiling) for state in states for source, tiling in state.facts.tilings.items()]
-        missing = log.missing([fingerprint for *_, tiling in tilings for fingerprint in tiling.to_confirm()])
+        try:
+            log = log or InputLog(self._topics, self._reader)
+            missing = log.missing([fingerprint for *_, tiling in tilings for fingerprint in tiling.to_confirm()])
+        except KafkaUnavailableError as error:
+            _log.warning("the state cannot be held against the input just now: %s", error)
+            return None
         for state, source, tiling in tilings:
             if missing.isdisjoint(tiling.to_confirm()):
                 tiling.confirm()
             else:
                 self._rewind(state, source, log)
+        return log
 
     def _rewind(self, state: DayPartition, source: int, log: InputLog) -> None:
         facts, tiling = state.facts, state.facts.tiling(source)
@@ -87,6 +104,7 @@ class Mender:
         name = self._topics.source_name(source)
         _log.warning("%s has lost records that were read from it, and is read again from offset %d", name, offset)
         metrics.REWINDS.inc()
+        read_until = tiling.end
         # The gap is stored first and the fingerprints go last, so that after a crash all of this is done again.
         tiling.forget(offset, log.ends.get(source, 0))
         save(self._producer, [facts])
@@ -94,6 +112,7 @@ class Mender:
         for day in list(facts.days):
             self._check()
             if state.may_have_rows(day, source, offset) and (writes := facts.without_rows(day, feeds, source, offset)):
+                tiling.rewound_from[str(Month.of(day))] = read_until
                 facts.table.send(self._producer, writes)
                 save(self._producer, [facts])
                 state.touch(day)
@@ -132,7 +151,7 @@ class Mender:
         removed = {partition: _removed_gaps(state, log_starts) for partition, state in owned.items()}
         for block in self._earlier_blocks(owned):
             if block is None:
-                save(self._producer, [state.facts for state in owned.values() if state.facts.has_unsaved_receipts])
+                save(self._producer, [state.facts for state in owned.values() if state.facts.is_unsaved])
                 yield True
                 continue
             partition = partition_for(block.day, self._partitions)
@@ -172,7 +191,7 @@ def _lowest_gaps(states: Collection[DayPartition], log: InputLog) -> dict[int, S
     for state in states:
         for source, tiling in state.facts.tilings.items():
             log_end = log.ends.get(source, 0)
-            if tiling.spans and tiling.spans[-1][1] > log_end:
+            if tiling.end > log_end:
                 # Its rows have been confirmed, so this is only an offset that a reader or a close once named.
                 tiling.forget(log_end, log_end)
             if gap := tiling.first_gap():

@@ -88,6 +88,8 @@ class SummaryReply(msgspec.Struct, frozen=True):
     earlier_totals: ControlTotals = {}
     # By source: retention had removed the records before this offset by the time that they were to be read.
     removed_before: dict[int, int] = {}
+    # By source: it had been read up to this offset when it lost its end, and the month's rows were read again.
+    rewound_from: dict[int, int] = {}
     # No chunks: the closer has this summary.
     chunks: int = 0
     index: int = 0

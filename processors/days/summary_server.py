@@ -6,6 +6,7 @@ from datetime import date
 import msgspec
 
 from models.errors import InputError
+from models.market_calendar import Month
 from processors.days.day_partition import DayPartition
 from processors.days.day_results import DayFaultError, DayResult
 from processors.days.input_log import InputLog
@@ -50,8 +51,9 @@ class SummaryServer:
     def serve(self, owned: Mapping[int, DayPartition]) -> None:
         received, self._received = self._received, {}
         for partition, request in received.items():
-            self._begin_proof(owned[partition], request)
-        self._awaiting_mends |= received
+            # A request that is dropped here is sent again.
+            if self._begin_proof(owned[partition], request):
+                self._awaiting_mends[partition] = request
         for partition, request in list(self._awaiting_mends.items()):
             if not owned[partition].facts.has_gaps:
                 del self._awaiting_mends[partition]
@@ -59,15 +61,17 @@ class SummaryServer:
             elif partition in received:
                 self._reply(SummaryReply(request.id, request.days[0], is_mending=True))
 
-    def _begin_proof(self, state: DayPartition, request: SummaryRequest) -> None:
+    def _begin_proof(self, state: DayPartition, request: SummaryRequest) -> bool:
         """Drops what the log has lost, and turns whatever the receipts lack before the cut into gaps."""
-        if self._look is None or self._look[0] != request.id:
-            self._look = (request.id, self._mender.look())
-            self._registry.confirm(self._look[1])
-        self._mender.confirm([state], self._look[1])
+        earlier_look = self._look[1] if self._look and self._look[0] == request.id else None
+        if (log := self._mender.confirm([state], earlier_look)) is None:
+            return False
+        self._look = (request.id, log)
+        self._registry.confirm(log)
         for source, offset in request.cut.items():
             if not is_registry(source):
                 state.facts.tiling(source).add(offset, offset)
+        return True
 
     def _answer(self, state: DayPartition, request: SummaryRequest) -> None:
         try:
@@ -102,6 +106,7 @@ class SummaryServer:
         running = view if running_registry is registry else state.view_as_of(day, running_registry, request.cut)
         running = running or self._result(state, day, running_registry, request.cut).view
         chunks = [] if view.summary_token in request.known else chunks_of(summary)
+        month, tilings = str(Month.of(day)), state.facts.tilings.items()
         reply = SummaryReply(
             request.id,
             day,
@@ -112,7 +117,8 @@ class SummaryServer:
             spans=view.spans,
             control_totals=view.control_totals,
             earlier_totals=state.totals_as_of(view, request.earlier_cut) if request.earlier_cut else {},
-            removed_before={s: t.removed_before for s, t in state.facts.tilings.items() if t.removed_before},
+            removed_before={s: t.removed_before for s, t in tilings if t.removed_before},
+            rewound_from={s: t.rewound_from[month] for s, t in tilings if month in t.rewound_from},
             chunks=len(chunks),
         )
         for index, chunk in enumerate(chunks or [b""]):

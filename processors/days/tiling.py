@@ -19,10 +19,16 @@ class Tiling(msgspec.Struct, array_like=True):
     # Those that have been found in the log since they were read, in order, and the last of each session since.
     confirmed: list[Fingerprint] = []
     unconfirmed: list[Fingerprint] = []
+    # For each month that a rewind took rows from: how far the partition had been read by then.
+    rewound_from: dict[str, int] = {}
 
     def add(self, first: int, end: int) -> None:
         spans = joined_spans([*self.spans, (first, end)])
         self.spans = [span for span in spans[:-1] if span[0] < span[1]] + spans[-1:]
+
+    @property
+    def end(self) -> int:
+        return self.spans[-1][1] if self.spans else 0
 
     def holds(self, first: int, end: int) -> bool:
         return first >= end or any(start <= first and end <= stop for start, stop in self.spans)
@@ -37,7 +43,7 @@ class Tiling(msgspec.Struct, array_like=True):
 
     def forget(self, offset: int, log_end: int = sys.maxsize) -> None:
         """All from `offset` on becomes a gap, as far as the log still reaches."""
-        wanted = min(self.spans[-1][1], log_end) if self.spans else 0
+        wanted = min(self.end, log_end)
         self.spans = [(first, min(end, offset)) for first, end in self.spans if first < offset]
         self.add(wanted, wanted)
 

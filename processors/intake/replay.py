@@ -1,36 +1,41 @@
 """A month's facts as of a cut, outside the workers: replayed from the input topics, or copied from their changelog."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
 
 from models.blocks import REGISTRY_DAY, Block
-from models.fact_store import MemoryFacts
+from models.documents import documents_in
+from models.fact_store import FactStore, MemoryFacts
 from models.outputs import Offsets, RunCompleted
 from processors.close import cuts
-from processors.close.decisions import recreated_topics
+from processors.close.decisions import recreated_topics, topics_with_lost_facts
+from processors.days import control_totals
 from processors.days.state_copy import StateCopy
 from processors.intake.gathering import Gathering
 from processors.kafka.range_reader import RangeReader, Spans, TrimmedError
 from processors.kafka.topics import INPUTS, Topics, by_source, flat
 
 OnProgress = Callable[[int, int], None]
-# So few records that a replay reads all of them, whatever the run says it needs.
 _SMALL_TOPICS = ("registry", "corrections")
+_FEW_RECORDS = 1000
 _FAST_READER_FROM = 100_000
 
 
 def replay_run(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> MemoryFacts:
     """The run's facts from the input topics.
 
-    A run that was proven knows where its records are, and other months then cost next to nothing. A run of release 0.1
-    was not, and may have missed some, so everything before its cut is read.
+    Everything before its cut is read, so that a record which it missed shows. Only a run whose state was proven may
+    spare the replay a long history of other months, by saying where its records are.
     """
     spans = flat(run.spans)
     _require(topics, spans, f"run {run.run} of {run.month}")
     starts, ends = topics.starts(INPUTS), topics.ends(INPUTS)
     for partition, cut in flat(run.offsets).items():
-        if partition in ends and (partition[0] in _SMALL_TOPICS or not run.topic_ids):
-            spans[partition] = [(starts[partition], min(cut, ends[partition]))]
+        if partition in ends:
+            first, end = starts[partition], min(cut, ends[partition])
+            of_the_run = sum(stop - start for start, stop in spans.get(partition, []))
+            if not run.topic_ids or partition[0] in _SMALL_TOPICS or end - first <= 2 * of_the_run + _FEW_RECORDS:
+                spans[partition] = [(first, end)]
     return _replay(topics, spans, run.month.days, on_progress)
 
 
@@ -52,6 +57,22 @@ def replay_all(
     return _replay(
         topics, {partition: [(starts[partition], end)] for partition, end in ends.items()}, days, on_progress
     )
+
+
+def topics_that_lost_facts(facts: FactStore, last: RunCompleted) -> list[str]:
+    """Holds replayed facts against the control totals of the month's last close, as a new close would."""
+    if not control_totals.are_comparable(last.control_totals):
+        return []
+
+    def totals(cut: Mapping[int, int] | None) -> dict[str, str]:
+        def blocks(day: date) -> list[Block]:
+            return facts.blocks(day) if cut is None else cuts.before(facts.blocks(day), cut)
+
+        of_registry = control_totals.totals_of_registry(entry.json for entry in documents_in(blocks(REGISTRY_DAY)))
+        of_days = (control_totals.totals_of_day(blocks(day)) for day in last.month.days)
+        return control_totals.as_recorded(control_totals.added([of_registry, *of_days]))
+
+    return topics_with_lost_facts(last, totals(by_source(last.offsets)), totals(None))
 
 
 def _require(topics: Topics, spans: Spans, what: str) -> None:

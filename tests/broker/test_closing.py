@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import shlex
 import threading
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
@@ -11,9 +12,13 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import ConfigResource
 
 from models.market_calendar import Month
-from models.outputs import AggregatePrices, Allocation, Charge, Reject, RunCompleted
+from models.outputs import AggregatePrices, Allocation, Charge, Reject, RuleSettings, RunCompleted
+from processors.intake.replay import copy_state
 from processors.intake.service import intake_progress
+from processors.kafka.topics import FACTS, INPUTS, nested
 from processors.view.status import read_status
+from settlement.close import settle_facts
+from settlement.rules import latest_version
 from tests.support.deployment import Deployment
 from tests.support.servers import wait_until
 from tests.support.small_month import REGISTRY, correction, every_hour, hourly, posted
@@ -276,6 +281,56 @@ def test_rerun_shows_what_a_new_close_would_change_and_reproduces_an_old_run(sys
     assert "EAST,meter_correction,TIE,715.00,350.00,365.00" in file("new/changes.csv")
     assert len(runs(system, month)) == 1
     assert "Its runs: 1" in system.run("rerun", month, "--run", 2, status=2).stderr
+
+
+def test_a_close_bills_only_the_statement_that_was_previewed(system):
+    month = "2023-01"
+    system.send([*hourly(month), correction(month, "10")])
+    previewed = system.run("close", month, "--preview", "--requested-by", "A. Lyst", "--reason", "it's <b>due</b>")
+    printed = shlex.split(previewed.stdout.splitlines()[-1])
+    system.send([correction(month, "12", 2)])
+
+    refused = system.run(*printed[1:], status=3).stdout
+    assert "2 lines have moved; records have come on corrections; the input of 2023-01-01 differs" in refused
+    assert "350.00" in refused and "420.00" in refused
+    assert posted(system.read("charges"), month) == []
+
+    system.send([correction(month, "10", 3)])
+    system.run(*printed[1:])
+    run = runs(system, month)[-1]
+    assert (run["run"], run["digest"], run["requested_by"], run["reason"]) == (
+        1,
+        printed[4],
+        "A. Lyst",
+        "it's <b>due</b>",
+    )
+
+
+def test_a_billed_month_stays_on_its_rules_until_it_is_moved(system):
+    month = "2023-02"
+    system.send([*hourly(month), correction(month, "10")])
+    answers = [system.close(month, rules=1), system.close(month)]
+    system.wait_until_caught_up()
+    assert read_status(system.settings).months[Month.parse(month)].state == "closed"
+    answers += [system.close(month, rules="latest"), system.close(month)]
+
+    outcomes = [(answer.outcome, answer.result.rules_version) for answer in answers]
+    assert outcomes == [("billed", 1), ("unchanged", 1), ("billed", latest_version()), ("unchanged", latest_version())]
+    assert [run["lines"]["charges"] for run in runs(system, month)] == [2, 0]
+    assert "no rules version 99" in system.close(month, rules=99).error
+    assert "billed in the whole market's view" in system.close(month, members=["EAST"]).error
+
+
+def test_a_copy_of_the_state_reads_little_of_other_months(system):
+    month = Month.parse("2023-03")
+    for each in (month + 1, month, month + 2):
+        system.send(hourly(str(each)))
+        system.wait_until_caught_up()
+    totals = []
+    cut = nested(system.topics.ends(INPUTS))
+    facts = copy_state(system.topics, month.days, cut, lambda done, total: totals.append(total))
+    assert settle_facts(facts, month, RuleSettings()).load_weighted_price == "35.000000"
+    assert max(totals) < sum(system.topics.ends([FACTS]).values()) / 2
 
 
 def test_topics_keep_what_they_must(system):

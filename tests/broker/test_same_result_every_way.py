@@ -9,16 +9,11 @@ import pytest
 import trueup
 from processors.view.status import read_status
 from tests.scenarios.catalogue import SCENARIOS
+from tests.support.outside_files import pjm_data
 from trueup.generator import InventedMonth
 from trueup.generator.sending import send_records
 
-SHARED = Path(__file__).parents[3] / "shared"
-
-
-def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"../shared/{name} is not here")
-    return SHARED / name
+EXAMPLE = Path(__file__).parents[1] / "example-month"
 
 
 def columns(path, *names):
@@ -28,12 +23,11 @@ def columns(path, *names):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_example_month_matches_to_the_cent_through_kafka(deployment, workers):
-    example = shared("example-month")
     for _ in range(workers):
         deployment.start_worker()
-    deployment.run("publish", example / "events.jsonl")
+    deployment.run("publish", EXAMPLE / "events.jsonl")
     deployment.run("close", "2025-11", "--out", "closed")
-    trueup.settle(example / "events.jsonl", "2025-11", out=deployment.folder / "settled")
+    trueup.settle(EXAMPLE / "events.jsonl", "2025-11", out=deployment.folder / "settled")
 
     line = ("participant", "line_item", "ref")
     billed = sorted(
@@ -41,15 +35,15 @@ def test_the_example_month_matches_to_the_cent_through_kafka(deployment, workers
         for topic in ("charges", "allocations")
         for event in deployment.read(topic)
     )
-    assert billed == columns(example / "expected-amounts.csv", *line, "amount")
+    assert billed == columns(EXAMPLE / "expected-amounts.csv", *line, "amount")
     price = ("kind", "id", "price")
-    assert columns(deployment.folder / "closed/prices.csv", *price) == columns(example / "expected-prices.csv", *price)
+    assert columns(deployment.folder / "closed/prices.csv", *price) == columns(EXAMPLE / "expected-prices.csv", *price)
     for name in ("statement.csv", "prices.csv", "findings.csv"):
         assert (deployment.folder / "closed" / name).read_bytes() == (deployment.folder / "settled" / name).read_bytes()
 
 
 def test_pjms_2019_files_give_the_published_price_through_kafka(deployment):
-    files = [shared("pjm-data/rt_hrl_lmps_rto_2019.csv"), shared("pjm-data/hrl_load_metered_rto_2019.csv")]
+    files = [pjm_data() / "rt_hrl_lmps_rto_2019.csv", pjm_data() / "hrl_load_metered_rto_2019.csv"]
     deployment.start_worker()
     deployment.run("publish", *files)
     assert "29.8833 $/MWh" in deployment.run("close", "2019-03").stdout
@@ -68,7 +62,7 @@ def test_two_workers_on_shuffled_one_value_events_give_the_statement_of_settle(d
     deployment.start_worker()
     run = deployment.close("2025-03").result
     assert (run.digest, run.lines.statement) == (expected.digest, len(expected.lines))
-    assert len(run.totals.by_line_item) == 20
+    assert run.totals.by_line_item.keys() == {line.line_item for line in expected.lines}
 
 
 def test_the_three_closes_of_a_month_through_kafka(deployment):

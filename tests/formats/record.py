@@ -1,6 +1,6 @@
-"""Records a sample of every stored format: `python -m tests.formats.record tests/formats/v2`.
+"""Records a sample of every stored format: `python -m tests.formats.record tests/formats/v3`.
 
-Run it only for a new version. An old sample is what users have, and is never recorded again.
+Name it after the state's version, and run it only for a new release. An old sample is what users have, and is never recorded again.
 """
 
 import base64
@@ -45,6 +45,14 @@ def events():
         {"type": "loss_factor", "edc": "EAST", "factor": ["0.02"] * 25, **day},
         {"type": "load_reconciliation", "contract": "C", "kwh": [1000] * 25, "submitted_at": IN_TIME, **day},
         {"type": "billing_rate", "service": "regulation", "area": "RTO", "day": "2025-11-02", "rate": 1},
+        {"type": "ehv_losses", "edc": "EAST", "mwh": [0] * 25, **day},
+        {"type": "check_reading", "meter": "TIE", "mwh": [20] * 25, "source": "telemetry", **day},
+        {"type": "lmp_5min", "pnode": 1, "total": [40] * 300, **day},
+        {"type": "meter_reading_5min", "meter": "TIE", "mw": [20] * 300, **day},
+        {"type": "adjusted_rate", "pnode": 1, "congestion": [0] * 25, "loss": [0] * 25, **day},
+        {"type": "market_figure", "month": MONTH, "name": "load_weighted_lmp", "value": 40},
+        {"type": "reconciliation_item", "id": "new_service", "bli": "1499"},
+        {"type": "billing_rate", "service": "new_service", "area": "RTO", "month": MONTH, "rate": 2},
         correction(MONTH, "10"),
         correction(MONTH, "1", meter="OUT"),
     ]
@@ -55,8 +63,8 @@ def dump(deployment):
         for topic in [*INPUTS, *OUTPUTS, *INTERNALS.keys() - {SUMMARIES}]:
             for message in reader.whole(topic):
                 key, value = (part and base64.b64encode(part).decode() for part in (message.key(), message.value()))
-                place = {"topic": topic, "partition": message.partition(), "offset": message.offset()}
-                yield json.dumps({**place, "key": key, "value": value}) + "\n"
+                position = {"topic": topic, "partition": message.partition(), "offset": message.offset()}
+                yield json.dumps({**position, "key": key, "value": value}) + "\n"
 
 
 def sums_are_saved(deployment):

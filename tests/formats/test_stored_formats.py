@@ -22,7 +22,7 @@ from models.outputs import (
 from processors.close.ledger import read_ledger
 from processors.days.faust_app import DayApp
 from processors.kafka.topics import BLOCKS, FACTS, SUMS
-from settlement import rules
+from settlement import deadlines, rules
 from settlement.close import settle_facts
 from tests.formats.samples import SAMPLES, epoch_of, input_and_output, produce, records
 from tests.support.deployment import Deployment
@@ -97,13 +97,16 @@ async def test_the_state_tables_open_and_equal_their_changelogs(sample, servers,
 
 
 def test_a_stored_run_is_reproduced_after_a_rule_has_changed(sample, servers, prefix, tmp_path, monkeypatch):
-    newer = replace(rules.rulebook(), version=rules.latest_version() + 1, unit_export_uses_generation=False)
+    newer, refusal = replace(rules.rulebook(), version=rules.latest_version() + 1), deadlines.refusal
     monkeypatch.setitem(rules.VERSIONS, newer.version, newer)
+    monkeypatch.setattr(
+        deadlines, "refusal", lambda *given: "it is too late" if given[-1] == newer else refusal(*given)
+    )
     deployment = Deployment(servers, prefix, tmp_path, partitions=1)
     produce(deployment, input_and_output(sample))
 
-    settlement, _ = replay(deployment.topics, read_ledger(deployment.topics)[MONTH].runs[0])
-    assert settlement.rules.version == stored_run(sample).rules_version
+    settlement, facts = replay(deployment.topics, read_ledger(deployment.topics)[MONTH].runs[0])
+    assert settle_facts(facts, MONTH, settlement.settings).statement.digest != settlement.statement.digest
     assert settlement.statement.csv == (sample / "run-folder/statement.csv").read_bytes()
 
 

@@ -134,7 +134,8 @@ def _write(topics: Topics, answer: CloseAnswer, out: Path) -> None:
     try:
         with progress(f"Writing {out}") as on_progress:
             settlement, facts = reproduce(topics, result, on_progress)
-            changes = changed_lines(settlement.statement.lines, billed_amounts(topics, result.month, answer.last_run))
+            billed = {} if settlement.blocked else billed_amounts(topics, result.month, answer.last_run)
+            changes = changed_lines(settlement.statement.lines, billed)
             write_run_folder(
                 out,
                 settlement,

@@ -8,7 +8,7 @@ from models.market_calendar import Month
 from processors.close import decisions
 from processors.close.ledger import MonthRecord, billed_amounts, read_ledger
 from processors.close.run_events import changed_lines, changes_csv, largest
-from processors.intake.replay import replay_all
+from processors.intake.replay import replay_all, topics_that_lost_facts
 from processors.kafka.topics import INPUTS, Topics, nested
 from processors.settings import Settings
 from settlement.close import settle_facts
@@ -62,10 +62,15 @@ def command(
             offsets = nested(topics.ends(INPUTS))
             facts = replay_all(topics, month.days, offsets, record.last_close, on_progress)
             settlement = settle_facts(facts, month, chosen, decisions.rules_version(rules, record))
+            lost = topics_that_lost_facts(facts, record.last_close) if record.last_close else []
+            cause = "records that the last close used are no longer in this topic"
+            findings = [decisions.lost_input(topics.name(topic), cause, is_accepted=False) for topic in lost]
+            settlement = settlement.with_findings(findings)
         else:
             offsets, (settlement, facts) = run.offsets, replay(topics, run, on_progress)
     since = len(runs) if number is None else number - 1
-    changes = changed_lines(settlement.statement.lines, billed_amounts(topics, month, since))
+    billed = {} if settlement.blocked else billed_amounts(topics, month, since)
+    changes = changed_lines(settlement.statement.lines, billed)
     if out:
         extra = {"changes.csv": changes_csv(changes)}
         write_run_folder(
