@@ -6,8 +6,10 @@ after a rebuild, or on another cluster. They guard against accidents, not agains
 
 import zlib
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.blocks import Block, Feed, by_feed
 from models.events import TOPIC_OF
@@ -79,7 +81,8 @@ def _checksum(block: Block) -> int:
     _, bounds_buffer, text = ids.buffers()
     bounds = np.frombuffer(bounds_buffer, np.int32, len(ids) + 1, 4 * ids.offset)
     id_bytes = np.frombuffer(text, np.uint8)[bounds[0] : bounds[-1]]
-    columns = [id_bytes, block.values()[1], *map(block.column, ("hour", "revision", "flags", "submitted"))]
+    columns: list[NDArray[Any]] = [id_bytes, block.values()[1]]
+    columns += map(block.column, ("hour", "revision", "flags", "submitted"))
     checksum = 0
     for column in columns:
         checksum = (checksum + int(column.sum(dtype=np.int64))) * _WEIGHT % _MODULUS

@@ -1,6 +1,7 @@
 """Records a sample of every stored format: `python -m tests.formats.record tests/formats/v3`.
 
-Name it after the state's version, and run it only for a new release. An old sample is what users have, and is never recorded again.
+Name the folder after the state's version, and record it only for a new release. An old sample is what users have, and
+is never recorded again.
 """
 
 import base64
