@@ -1,4 +1,4 @@
-"""The thread behind the day agent. It alone touches the owned partitions: blocks in, sums kept up, summaries out."""
+"""The thread behind the day agent. It alone touches the owned partitions: blocks in, sums updated, summaries out."""
 
 import queue
 import re
@@ -39,7 +39,7 @@ class Delivery(NamedTuple):
     acknowledge: Callable[[], object] = lambda: None
 
 
-class Ownership(NamedTuple):
+class Assignment(NamedTuple):
     partitions: list[int]
     done: "Future[None]"
 
@@ -59,7 +59,7 @@ class DayKeeper(Service):
         super().__init__("days")
         self._topics, self._epoch, self._view = topics, epoch, view
         self._open_table, self._rebuilt_already = open_table, rebuilt_already
-        self._inbox: queue.SimpleQueue[Delivery | Ownership] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Delivery | Assignment] = queue.SimpleQueue()
         self._producer = AckedProducer(topics.settings, compression_type="none")
         self._owned: dict[int, DayPartition] = {}
         self._upkeep = SumsUpkeep(registry, view, self._producer, backlog)
@@ -70,9 +70,9 @@ class DayKeeper(Service):
     def deliver(self, delivery: Delivery) -> None:
         self._inbox.put(delivery)
 
-    def own(self, partitions: Iterable[int]) -> "Future[None]":
+    def assign(self, partitions: Iterable[int]) -> "Future[None]":
         """From now on exactly these, read afresh from the tables."""
-        change = Ownership(sorted(partitions), Future())
+        change = Assignment(sorted(partitions), Future())
         self._inbox.put(change)
         return change.done
 
@@ -93,20 +93,20 @@ class DayKeeper(Service):
                     else:
                         self._take(deliveries)
                         deliveries = []
-                        self._change_ownership(item)
+                        self._change_assignment(item)
                 self._take(deliveries)
                 self._server.serve(self._owned)
                 mended = self._mender.step(self._owned)
                 worked = self._upkeep.step(self._owned) or mended
 
-    def _waiting(self, seconds: float) -> list[Delivery | Ownership]:
+    def _waiting(self, seconds: float) -> list[Delivery | Assignment]:
         try:
             first = self._inbox.get(timeout=seconds) if seconds else self._inbox.get_nowait()
         except queue.Empty:
             return []
         return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
 
-    def _change_ownership(self, change: Ownership) -> None:
+    def _change_assignment(self, change: Assignment) -> None:
         save(self._producer, [state.facts for state in self._owned.values() if state.facts.is_unsaved])
         self._owned = {partition: self._load(partition) for partition in change.partitions}
         self._mender.start_over()

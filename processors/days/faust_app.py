@@ -71,7 +71,7 @@ class DayApp(faust.App):
         # One at a time: with more, Faust can commit past a record that is not finished.
         self.agent(self._raw_topic(BLOCKS), name="days", concurrency=1)(self._days)
         for signal in (self.on_partitions_revoked, self.on_partitions_assigned):
-            signal.connect(cast(Any, self._let_go))
+            signal.connect(cast(Any, self._revoke_all))
 
     def _raw_topic(self, name: str) -> Any:
         raw: dict[str, Any] = {
@@ -104,15 +104,15 @@ class DayApp(faust.App):
             done: Callable[[], object] = partial(loop.call_soon_threadsafe, acknowledge, event)
             self.keeper.deliver(Delivery(record.partition, record.offset, record.key, record.value, done))
 
-    async def _let_go(self, sender: Any, partitions: set[TP], **signal: Any) -> None:
+    async def _revoke_all(self, sender: Any, partitions: set[TP], **signal: Any) -> None:
         self.is_recovered = False
         self._assigned_at = time.monotonic()
-        await asyncio.shield(asyncio.wrap_future(self.keeper.own([])))
+        await asyncio.shield(asyncio.wrap_future(self.keeper.assign([])))
 
     def on_rebalance_end(self) -> None:
         super().on_rebalance_end()
         blocks = self._names.name(BLOCKS)
-        self.keeper.own(tp.partition for tp in self.assignor.assigned_actives() if tp.topic == blocks)
+        self.keeper.assign(tp.partition for tp in self.assignor.assigned_actives() if tp.topic == blocks)
         metrics.RECOVERY_SECONDS.set(time.monotonic() - self._assigned_at)
         self.is_recovered = True
 

@@ -57,10 +57,8 @@ def command(
         _show(groups, listed)
     if export:
         left_out = groups.total() - exported
-        notice(
-            f"Wrote {exported:,} records to {export}."
-            + f" {left_out:,} were empty or too long to be kept." * bool(left_out)
-        )
+        omitted = f" {left_out:,} were empty, or too long for their reject event to hold." if left_out else ""
+        notice(f"Wrote {exported:,} records to {export}.{omitted}")
 
 
 def _start_of(reject: Reject) -> str:
@@ -68,7 +66,7 @@ def _start_of(reject: Reject) -> str:
     if original is None:
         return "(no value)"
     text = " ".join(original[:_SHOWN_OF_A_RECORD].decode(errors="replace").split())
-    return text + "…" * (reject.size > _SHOWN_OF_A_RECORD)
+    return f"{text}…" if reject.size > _SHOWN_OF_A_RECORD else text
 
 
 def _show(groups: Counter[tuple[str, str]], listed: list[tuple[str, str, str]]) -> None:
