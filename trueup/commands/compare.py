@@ -9,6 +9,7 @@ import click
 
 from models import money
 from models.csv_text import csv_bytes
+from models.units import CENT_PLACES
 from processors.settings import Settings
 from trueup.analysis.comparison import Comparison, Difference, compare, read_entries
 from trueup.commands.configuration import with_server_settings
@@ -35,7 +36,7 @@ _TITLES = {
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
     "--tolerance",
-    type=number_type(2, least=money.ZERO),
+    type=number_type(CENT_PLACES, least=money.ZERO),
     default="0.00",
     show_default=True,
     metavar="DOLLARS",

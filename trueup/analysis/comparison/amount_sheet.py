@@ -26,10 +26,10 @@ def _names(cells: Sequence[str], renames: Mapping[str, str]) -> list[str | None]
 
 
 def header_of(grid: Grid, renames: Mapping[str, str]) -> tuple[int, list[str | None]]:
-    """The place of the row with the most known names, and those names. They are empty if no row has any."""
+    """The index of the row with the most known names, and those names. They are empty if no row has any."""
     rows = [_names(cells, renames) for _, cells in grid.rows[: limits.TITLE_ROWS + 1]]
-    place = max(range(len(rows)), key=lambda place: len(set(rows[place]) - {None}), default=0)
-    return place, rows[place] if rows and any(rows[place]) else []
+    index = max(range(len(rows)), key=lambda index: len(set(rows[index]) - {None}), default=0)
+    return index, rows[index] if rows and any(rows[index]) else []
 
 
 def amount_sheet_entries(grid: Grid, renames: Mapping[str, str]) -> list[Entry]:
@@ -73,7 +73,7 @@ def amount_sheet_entries(grid: Grid, renames: Mapping[str, str]) -> list[Entry]:
                 ref=row.get("ref", "") if "ref" in names else None,
                 month=grid.month(line, row["month"]) if "month" in row else None,
                 amount=amount,
-                place=grid.place(line),
+                location=grid.location(line),
             )
         )
     return entries

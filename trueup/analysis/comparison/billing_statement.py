@@ -46,7 +46,16 @@ def billing_statement_entries(grid: Grid) -> list[Entry]:
             sums[row.sign] += amount
             month = grid.month(row.line, row.period) if row.period else statement_month
             entries.append(
-                Entry(names, row.number, row.title, None, month, row.sign * amount, grid.place(row.line), True)
+                Entry(
+                    names,
+                    row.number,
+                    row.title,
+                    None,
+                    month,
+                    row.sign * amount,
+                    grid.location(row.line),
+                    is_from_bill=True,
+                )
             )
     for row, amount in zip(rows, amounts, strict=True):
         if not row.number and amount != sums[row.sign]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from models.market_calendar import Month
+from models.units import CENT_PLACES
 from trueup.readers.cells.dates import read_month
 from trueup.readers.cells.numbers import read_number
 from trueup.readers.files.reading import Reading
@@ -30,7 +31,8 @@ class Entry:
     ref: str | None
     month: Month | None
     amount: Decimal
-    place: str
+    # The file and its line or row.
+    location: str
     is_from_bill: bool = False
 
 
@@ -42,19 +44,21 @@ class Grid:
     rows: list[Row]
     delimiter: str = ""
 
-    def place(self, line: int) -> str:
+    def location(self, line: int) -> str:
         return f"{self.reading.name}, {self.reading.unit} {line}"
 
     def amounts(self, cells: Sequence[tuple[int, str]]) -> list[Decimal]:
         """A column of dollars, each after its line. The column as a whole shows which its decimal mark is."""
         rows: list[Row] = [(line, [text]) for line, text in cells]
         header = Header(self.reading, None, ["amount"])
-        table = Table(self.reading, header, lambda places: batches_of(iter(rows), places), self.delimiter)
+        table = Table(self.reading, header, lambda columns: batches_of(iter(rows), columns), self.delimiter)
         mark, amounts = spelling_of(table, ["amount"], [], hourly=False).mark, []
         for line, text in cells:
             try:
                 # The accounting format shows zero as a dash.
-                amounts.append(read_number("0" if re.fullmatch(r"\$? *-", text) else text, mark, 2, _LARGEST_AMOUNT))
+                amounts.append(
+                    read_number("0" if re.fullmatch(r"\$? *-", text) else text, mark, CENT_PLACES, _LARGEST_AMOUNT)
+                )
             except ValueError as error:
                 raise self.reading.error(line, f"amount: {error}") from None
         return amounts

@@ -26,12 +26,12 @@ def read_entries(paths: Iterable[Path], options: ReadOptions) -> list[Entry]:
     occasion = Occasion(replace(options, columns={}))
     with files_at(paths, options.on_notice) as files:
         for source in (source for file in files for source in sources_in(file, options.on_notice)):
-            own = _entries_of(source, occasion, options.columns)
-            content = tuple(replace(entry, place="") for entry in own)
-            if own and content in seen:
+            found = _entries_of(source, occasion, options.columns)
+            content = tuple(replace(entry, location="") for entry in found)
+            if found and content in seen:
                 raise InputError(f"{source.name} has the same amounts as {seen[content]}, which would count twice")
             seen[content] = source.name
-            entries += own
+            entries += found
     return entries
 
 
@@ -59,7 +59,7 @@ def _entries_of(source: Source, occasion: Occasion, renames: Mapping[str, str]) 
 
 
 def _trimmed(reading: Reading, rows: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
-    kept: list[Row] = []
+    filled: list[Row] = []
     for line, row in rows:
         if line > _MOST_ROWS:
             raise reading.error(None, f"has more than {_MOST_ROWS:,} rows")
@@ -67,9 +67,9 @@ def _trimmed(reading: Reading, rows: Iterable[tuple[int, Sequence[str]]]) -> lis
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            kept.append((line, cells))
-    margin = min((next(place for place, cell in enumerate(cells) if cell) for _, cells in kept), default=0)
-    return [(line, cells[margin:]) for line, cells in kept]
+            filled.append((line, cells))
+    margin = min((next(column for column, cell in enumerate(cells) if cell) for _, cells in filled), default=0)
+    return [(line, cells[margin:]) for line, cells in filled]
 
 
 def _delimited(source: Source, reading: Reading, renames: Mapping[str, str]) -> Grid:

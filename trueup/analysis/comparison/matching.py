@@ -12,6 +12,7 @@ from models import money
 from models.errors import InputError
 from models.fields import Record
 from models.money import ZERO
+from models.units import CENT_PLACES
 from trueup.analysis.comparison.entries import Entry, squeezed
 from trueup.runs.nearest import nearest
 from trueup.runs.settled_run import SettledRun
@@ -110,7 +111,7 @@ def compare(
     differences.sort(key=lambda row: (-abs(Decimal(row.difference)), row.participant, row.bli, row.line_item, row.ref))
     return Comparison(
         run=run.label,
-        tolerance=money.text(tolerance, 2),
+        tolerance=money.text(tolerance, CENT_PLACES),
         participants=len(whose),
         matched=matched,
         differences=differences,
@@ -144,7 +145,7 @@ def _with_participants(run: SettledRun, entries: Sequence[Entry], only: str | No
                 )
                 near = ", ".join(nearest("".join(entry.names[:1]), run.by_participant))
                 raise InputError(
-                    f"{entry.place}: the file {named}. Say whose it is with --participant, such as {near}."
+                    f"{entry.location}: the file {named}. Say whose it is with --participant, such as {near}."
                 )
             found = found or [str(only)]
         name = (found or entry.names)[0]
@@ -189,10 +190,12 @@ def _difference(run: SettledRun, key: _Key, sides: _Sides, change: Decimal) -> D
         bli=number,
         line_item=item or " + ".join(dict.fromkeys(items)),
         ref=ref,
-        run_amount=money.text(sum((amount for _, _, amount in sides.ours), ZERO) if sides.ours else None, 2),
-        file_amount=money.text(sum((entry.amount for entry in sides.theirs), ZERO) if sides.theirs else None, 2),
-        difference=money.text(change, 2),
-        places=[entry.place for entry in sides.theirs],
+        run_amount=money.text(sum((amount for _, _, amount in sides.ours), ZERO) if sides.ours else None, CENT_PLACES),
+        file_amount=money.text(
+            sum((entry.amount for entry in sides.theirs), ZERO) if sides.theirs else None, CENT_PLACES
+        ),
+        difference=money.text(change, CENT_PLACES),
+        places=[entry.location for entry in sides.theirs],
         line_ids=[run.line_id((participant, name, its_ref)) for name, its_ref, _ in sides.ours],
     )
 
@@ -206,9 +209,9 @@ def _apart(participant: str, entry: Entry, status: Status) -> Difference:
         line_item=f"{title} ({entry.month})" if status == "other_month" else title,
         ref=entry.ref or "",
         run_amount="",
-        file_amount=money.text(entry.amount, 2),
+        file_amount=money.text(entry.amount, CENT_PLACES),
         difference="",
-        places=[entry.place],
+        places=[entry.location],
         line_ids=[],
     )
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from models import money
 from models.errors import InputError
 from models.money import ZERO
+from models.units import CENT_PLACES, MWH_PLACES, PRICE_PLACES
 from settlement.statement import Line, LineKey
 from settlement.terms.lines import is_shared
 from trueup.analysis.differences.causes import Causes
@@ -175,17 +176,17 @@ class Differences:
             line_item=key[1],
             ref=key[2],
             change=_kind_of_change(old, new),
-            old=money.text(old.amount, 2),
-            new=money.text(new.amount, 2),
-            delta=money.text(self.deltas[key], 2),
-            quantity=money.text(split.quantity, 2),
-            price=money.text(split.price, 2),
-            share=money.text(split.share, 2),
-            rules=money.text(self.deltas[key] - sum(split), 2),
-            old_mwh=money.text(old.mwh, 6),
-            new_mwh=money.text(new.mwh, 6),
-            old_rate=money.text(old.rate, 6),
-            new_rate=money.text(new.rate, 6),
+            old=money.text(old.amount, CENT_PLACES),
+            new=money.text(new.amount, CENT_PLACES),
+            delta=money.text(self.deltas[key], CENT_PLACES),
+            quantity=money.text(split.quantity, CENT_PLACES),
+            price=money.text(split.price, CENT_PLACES),
+            share=money.text(split.share, CENT_PLACES),
+            rules=money.text(self.deltas[key] - sum(split), CENT_PLACES),
+            old_mwh=money.text(old.mwh, MWH_PLACES),
+            new_mwh=money.text(new.mwh, MWH_PLACES),
+            old_rate=money.text(old.rate, PRICE_PLACES),
+            new_rate=money.text(new.rate, PRICE_PLACES),
             revised=revised,
         )
 
@@ -220,4 +221,4 @@ def _delta(old: SettledRun, new: SettledRun, key: LineKey) -> Decimal:
 
 
 def _total(amounts: list[Decimal]) -> str:
-    return money.text(sum(amounts, ZERO), 2)
+    return money.text(sum(amounts, ZERO), CENT_PLACES)

@@ -19,7 +19,7 @@ from trueup.analysis.differences.pairs import paired
 from trueup.analysis.differences.revised_facts import RevisedFacts
 from trueup.runs.settled_run import SettledRun
 
-# The fast path's totals are cut far below this place, and what is left there is no effect of a price.
+# The fast path's totals are cut far below these decimals, and what is left there is no effect of a price.
 _EFFECT_PLACES = 20
 _Pair = tuple[AnyTerm | None, AnyTerm | None]
 

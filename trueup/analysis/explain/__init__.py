@@ -5,7 +5,7 @@ node = explain(run, run.find_line(line_id), path=["load", "numerator"], offset=0
 """
 
 from trueup.analysis.explain.lines import explain, trail
-from trueup.analysis.explain.nodes import Fact, Figure, Node, Place, Revision, path_text, read_path
+from trueup.analysis.explain.nodes import Fact, Figure, Location, Node, Revision, path_text, read_path
 from trueup.runs.line_ids import LineId
 from trueup.runs.settled_run import SettledRun
 
@@ -13,8 +13,8 @@ __all__ = [
     "Fact",
     "Figure",
     "LineId",
+    "Location",
     "Node",
-    "Place",
     "Revision",
     "SettledRun",
     "explain",

@@ -22,7 +22,7 @@ from trueup.analysis.explain.hourly_records import HourlyRecords, records_of
 from trueup.analysis.explain.loads import factor_inputs
 from trueup.analysis.explain.nodes import Fact, Kind
 from trueup.analysis.explain.published import figure_step
-from trueup.analysis.explain.steps import Step, hour_key, interval_key, number
+from trueup.analysis.explain.steps import FINE_PLACES, Step, hour_key, interval_key, number
 from trueup.runs.settled_run import SettledRun
 
 # Σ MWh × LMP, Σ MWh, or for a plain average Σ LMP.
@@ -67,7 +67,7 @@ def average_step(run: SettledRun, average: Average) -> Step:
         "$/MWh",
         formula=formula,
         section=SECTION,
-        places=12,
+        places=FINE_PLACES,
         notes=notes,
         inputs=inputs.copy,
         name=("average", average.kind, average.id),
@@ -89,7 +89,7 @@ def _region_days(run: SettledRun, average: Average, what: _Sum) -> Iterator[Step
 
 @dataclass(frozen=True)
 class _RegionPart:
-    """One day of an EDC's territory, or of the load areas that were downloaded in the territories' place."""
+    """One day of an EDC's territory, or of the downloaded load areas that stand in for all territories."""
 
     run: SettledRun
     day: Day
@@ -104,7 +104,7 @@ class _RegionPart:
 
     def step(self) -> Step:
         load = self.load
-        value = load.lmp_total if self.what == "lmp" else sum(load.cost if self.what == "cost" else load.mwh, ZERO)
+        value = {"cost": sum(load.cost, ZERO), "mwh": sum(load.mwh, ZERO), "lmp": load.lmp_total}[self.what]
         key, title = (self.edc, f"EDC {self.edc}") if self.edc else ("downloaded", "The region's load, as downloaded")
         unit = _UNITS[self.what]
         return Step(key, "territory", title, value, unit, pieces=self._hours, hourly=lambda: [self._rule.weights])
@@ -130,7 +130,7 @@ class _RegionPart:
         factor = territory_of(self.day, self.edc).factor.at(hour) if self.edc else Decimal(1)
 
         def mwh_text(energy: Value) -> str:
-            return f"{number(energy)} MWh" + (f" × {number(factor, 12)}" if factor != 1 else "")
+            return f"{number(energy)} MWh" + (f" × {number(factor, FINE_PLACES)}" if factor != 1 else "")
 
         for bus, energy, lmp in zip(rule.buses, rule.bus_energy.at(hour), rule.lmps.at(hour), strict=True):
             if self.what == "lmp":

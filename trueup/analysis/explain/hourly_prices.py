@@ -12,7 +12,7 @@ from settlement.reconciliation.rule import PricingPoint
 from trueup.analysis.explain.averages import bus_facts
 from trueup.analysis.explain.hourly_records import HourlyRecords
 from trueup.analysis.explain.nodes import Fact
-from trueup.analysis.explain.steps import Step, number, signed
+from trueup.analysis.explain.steps import FINE_PLACES, Step, number, signed
 
 _SECTION = "Manual 28, section 3"
 _ADJUSTED_RATE = "Adjusted distribution reconciliation rate"
@@ -25,10 +25,12 @@ def price_step(records: HourlyRecords, point: PricingPoint, component: int, hour
         case NodalPrice():
             nodes, price = partial(_nodes, records, point, hour), point.price.at(hour)
             title = f"Nodal {name} price"
-            return Step("price", "price", title, price, "$/MWh", formula="Σ share × LMP", places=12, pieces=nodes)
+            return Step(
+                "price", "price", title, price, "$/MWh", formula="Σ share × LMP", places=FINE_PLACES, pieces=nodes
+            )
         case PublishedPoint():
             title, facts = f"Published {name} price at {point.pnode}", partial(records.lmp, point.pnode, hour)
-            return Step("price", "price", title, point.price.at(hour), "$/MWh", places=12, facts=facts)
+            return Step("price", "price", title, point.price.at(hour), "$/MWh", places=FINE_PLACES, facts=facts)
         case ResidualAggregate():
             return _aggregate_step(records, "price", f"Residual {name} price of {point.edc}", point.original, hour)
         case AggregatePrice():
@@ -41,7 +43,7 @@ def revised_steps(
 ) -> tuple[Step, Step]:
     """The revised price, and the adjusted distribution reconciliation rate."""
     name, rate = COMPONENTS[component], point.adjusted_rate.at(hour)
-    adjustment = Step("adjustment", "price", _ADJUSTED_RATE, rate, "$/MWh", places=12)
+    adjustment = Step("adjustment", "price", _ADJUSTED_RATE, rate, "$/MWh", places=FINE_PLACES)
     if isinstance(point, PublishedPoint):
         adjustment.facts = partial(records.facts, Feed.ADJUSTED_RATE, [point.pnode], hour)
         published = replace(price_step(records, point, component, hour), key="original")
@@ -49,7 +51,9 @@ def revised_steps(
         formula, pieces = "published price + adjusted rate", [published, adjustment]
         if price is None:
             return replace(published, key="price"), adjustment
-        return Step("price", "price", title, price, "$/MWh", formula=formula, places=12, pieces=pieces.copy), adjustment
+        return Step(
+            "price", "price", title, price, "$/MWh", formula=formula, places=FINE_PLACES, pieces=pieces.copy
+        ), adjustment
 
     title = f"residual {name} price of {point.edc}"
     revised = _aggregate_step(records, "price", f"Revised {title}", point.revised, hour, is_revised=True)
@@ -57,15 +61,15 @@ def revised_steps(
     def revised_less_original() -> list[Step]:
         return [revised, signed(-1, _aggregate_step(records, "original", f"Original {title}", point.original, hour))]
 
-    adjustment.formula = lambda: f"{number(revised.value, 12)} − {number(point.price.at(hour), 12)}"
+    adjustment.formula = lambda: f"{number(revised.value, FINE_PLACES)} − {number(point.price.at(hour), FINE_PLACES)}"
     adjustment.pieces = revised_less_original
     return revised, adjustment
 
 
 def _nodes(records: HourlyRecords, point: NodalPrice, hour: int) -> Iterator[Step]:
     for (bus, share), lmp, part in zip(point.shares.items(), point.lmps.at(hour), point.parts.at(hour), strict=True):
-        formula, facts = f"{number(share, 12)} × {number(lmp)}", partial(records.lmp, bus, hour)
-        yield Step(bus, "bus", f"Bus {bus}", part, "$/MWh", formula=formula, places=12, facts=facts)
+        formula, facts = f"{number(share, FINE_PLACES)} × {number(lmp)}", partial(records.lmp, bus, hour)
+        yield Step(bus, "bus", f"Bus {bus}", part, "$/MWh", formula=formula, places=FINE_PLACES, facts=facts)
 
 
 def _aggregate_step(
@@ -85,7 +89,7 @@ def _aggregate_step(
 
     def part(key: str, title: str, load: BusLoad) -> Step:
         value = aggregate.part_of(load)
-        return Step(key, "bus", title, value, "$/MWh", formula=partial(part_formula, load), places=12)
+        return Step(key, "bus", title, value, "$/MWh", formula=partial(part_formula, load), places=FINE_PLACES)
 
     def nodal_facts(contract: str, bus: str) -> list[Fact]:
         feeds = [Feed.LOAD_SCHEDULE, Feed.LOAD_RECONCILIATION] if is_revised else [Feed.LOAD_SCHEDULE]
@@ -108,5 +112,13 @@ def _aggregate_step(
                 yield step
 
     return Step(
-        key, "price", title, aggregate.price, "$/MWh", formula=formula, section=_SECTION, places=12, pieces=pieces
+        key,
+        "price",
+        title,
+        aggregate.price,
+        "$/MWh",
+        formula=formula,
+        section=_SECTION,
+        places=FINE_PLACES,
+        pieces=pieces,
     )

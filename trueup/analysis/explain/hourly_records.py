@@ -13,7 +13,7 @@ from models.market_calendar import INTERVALS_PER_HOUR, hour_text, interval_text
 from settlement.facts.hourly_facts import HourlyFacts
 from settlement.facts.operating_day import COMPONENTS, OperatingDay
 from settlement.terms.memory import remembered
-from trueup.analysis.explain.nodes import MOST_OTHERS, Fact, Place, Revision, Status
+from trueup.analysis.explain.nodes import MOST_OTHERS, Fact, Location, Revision, Status
 from trueup.runs.settled_run import SettledRun
 
 _LMP_FEEDS = (Feed.LMP, Feed.LMP_5MIN)
@@ -28,12 +28,12 @@ _UNITS = {
 }
 
 
-def place_of(run: SettledRun, source: int, offset: int) -> Place:
+def location_of(run: SettledRun, source: int, offset: int) -> Location:
     name = run.facts.source_name(source)
     if not run.from_topics:
-        return Place(text=f"{name}, line {offset}", file=name, line=offset)
+        return Location(text=f"{name}, line {offset}", file=name, line=offset)
     topic, _, partition = name.rpartition("/")
-    return Place(text=f"{name}, offset {offset}", topic=topic, partition=int(partition), offset=offset)
+    return Location(text=f"{name}, offset {offset}", topic=topic, partition=int(partition), offset=offset)
 
 
 class _FeedIndex(NamedTuple):
@@ -126,8 +126,8 @@ class HourlyRecords:
         value = "withdrawn" if flags & WITHDRAWN else _value_text(feed, facts.numbers[:, position].tolist())
         status = "stands" if stands else _status(feed, revision, value, instead)
         reason = self._refusal(feed, row) if status == "refused" else ""
-        place = place_of(self._run, source, offset)
-        return Revision(revision=revision, value=value, status=status, reason=reason, place=place)
+        location = location_of(self._run, source, offset)
+        return Revision(revision=revision, value=value, status=status, reason=reason, place=location)
 
     def _refusal(self, feed: Feed, row: int) -> str:
         bars = self._run.operating_day(self._day).bars(feed)

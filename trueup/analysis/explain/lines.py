@@ -7,6 +7,7 @@ from functools import partial
 from models import money
 from models.errors import InputError
 from models.money import ZERO
+from models.units import CENT_PLACES
 from settlement.meter_corrections import allocations, corrections
 from settlement.meter_corrections.rule import correction_facts, corrections_of
 from settlement.statement import LineKey
@@ -46,14 +47,17 @@ def _line_step(run: SettledRun, key: LineKey) -> Step:
         raise InputError(f"there is no line item {item!r}. The nearest: {', '.join(nearest(item, items))}.")
     parts = line_parts(run, key)
     amount = run.lines[key].amount if key in run.lines else ZERO
-    step = parts[0] if len(parts) == 1 else Step("", "line", "", amount, "$", pieces=parts.copy if parts else None)
+    whole = Step("", "line", "", amount, "$", pieces=parts.copy if parts else None)
+    step = parts[0] if len(parts) == 1 else whole
     notes = list(step.notes)
     if key not in run.lines:
         notes.append("The line is 0.00 in this run, and so is not on the statement. `trueup diff` says why it went.")
         if item == corrections.LINE_ITEM:
             step.facts = partial(monthly_facts, run, correction_facts(ref))
     title = ", ".join(part for part in (items[item].title, participant, ref) if part)
-    return replace(step, kind="line", title=title, value=amount, section=items[item].section, places=2, notes=notes)
+    return replace(
+        step, kind="line", title=title, value=amount, section=items[item].section, places=CENT_PLACES, notes=notes
+    )
 
 
 def line_parts(run: SettledRun, key: LineKey) -> list[Step]:

@@ -16,7 +16,7 @@ from settlement.terms.month import day_in
 from trueup.analysis.explain.hourly_records import records_of
 from trueup.analysis.explain.monthly_records import monthly_facts
 from trueup.analysis.explain.nodes import Fact
-from trueup.analysis.explain.steps import Step, hour_key, number, signed
+from trueup.analysis.explain.steps import FINE_PLACES, Step, hour_key, number, signed
 from trueup.runs.settled_run import SettledRun
 
 SECTION = "Manual 28, 3.5"
@@ -31,7 +31,10 @@ def loss_factor_facts(run: SettledRun, day: Day, edc: str, hour: int) -> list[Fa
 def factor_inputs(run: SettledRun, day: Day, edc: str, hour: int) -> list[Step]:
     """The one input of an hour of a territory's load."""
     territory = territory_of(day, edc)
-    de_rating, is_scaled = number(territory.de_rating.factor.at(hour), 12), territory.scaling.at(hour) is not None
+    de_rating, is_scaled = (
+        number(territory.de_rating.factor.at(hour), FINE_PLACES),
+        territory.scaling.at(hour) is not None,
+    )
     formula = f"1 − loss factor = {de_rating}"
     if is_scaled:
         scaling = f"{number(territory.metered.at(hour))} / {number(territory.estimated.at(hour))}"
@@ -44,7 +47,7 @@ def factor_inputs(run: SettledRun, day: Day, edc: str, hour: int) -> list[Step]:
         "",
         formula=formula,
         section=SECTION,
-        places=12,
+        places=FINE_PLACES,
         notes=list(_factor_notes(territory, hour)),
         facts=partial(loss_factor_facts, run, day, edc, hour),
         inputs=(lambda: [_metered_load(run, territory, hour)]) if is_scaled else None,
@@ -115,7 +118,7 @@ def _edc_hours(run: SettledRun, day: Day, edc: str) -> Iterator[Step]:
 
 
 def _bus_loads(run: SettledRun, territory: Territory, hour: int) -> Iterator[Step]:
-    records, factor = records_of(run, territory.day.date), number(territory.factor.at(hour), 12)
+    records, factor = records_of(run, territory.day.date), number(territory.factor.at(hour), FINE_PLACES)
     rows = zip(territory.members.buses, territory.bus_energy.at(hour), territory.bus_loads.at(hour), strict=True)
     for bus, energy, load in rows:
         formula = f"{money.plain(energy or ZERO)} × {factor}"
@@ -186,5 +189,5 @@ def contract_hour(run: SettledRun, load: ContractLoad, hour: int) -> Step:
         return [schedule, *loss_factor_facts(run, day, str(contract.edc), hour)]
 
     key = hour_key(day.hours[hour])
-    formula = f"{number(load.schedule.at(hour) or ZERO)} × {number(load.de_rating.factor.at(hour), 12)}"
+    formula = f"{number(load.schedule.at(hour) or ZERO)} × {number(load.de_rating.factor.at(hour), FINE_PLACES)}"
     return Step(key, "hour", key, load.scheduled.at(hour), "MWh", formula=formula, facts=facts)

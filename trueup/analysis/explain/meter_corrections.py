@@ -6,6 +6,7 @@ from functools import partial
 
 from models.meter_kinds import Pool
 from models.money import ZERO
+from models.units import CENT_PLACES
 from settlement.line_items import LINE_ITEMS
 from settlement.member.rule import published_pool
 from settlement.meter_corrections import allocations, corrections, rule
@@ -17,7 +18,7 @@ from trueup.analysis.explain.loads import edc_load, lse_load
 from trueup.analysis.explain.monthly_records import monthly_facts
 from trueup.analysis.explain.published import figure_step
 from trueup.analysis.explain.shares import share_step
-from trueup.analysis.explain.steps import Step, number, rounding, signed
+from trueup.analysis.explain.steps import FINE_PLACES, Step, number, rounding, signed
 from trueup.runs.settled_run import SettledRun
 
 _MID_ATLANTIC, _ALL_LSES = Pool.MID_ATLANTIC.value, Pool.ALL_LSES.value
@@ -29,13 +30,13 @@ def correction_step(run: SettledRun, priced: PricedCorrection, sign: int) -> Ste
     averages = [average for _, average in priced.terms]
 
     def formula() -> str:
-        prices = " − ".join(number(average.price, 12) for average in averages)
+        prices = " − ".join(number(average.price, FINE_PLACES) for average in averages)
         product = f"{number(priced.correction.mwh)} MWh × {f'({prices})' if len(averages) > 1 else prices} $/MWh"
         return product if sign > 0 else f"−({product})"
 
     def pieces() -> Iterator[Step]:
         for average, part in zip(averages, rule.terms_by_average(priced, sign), strict=True):
-            product = f"{number(part.quantity)} MWh × {number(part.price, 12)} $/MWh"
+            product = f"{number(part.quantity)} MWh × {number(part.price, FINE_PLACES)} $/MWh"
             yield Step(f"at_{average.kind}", "amount", f"At the {average.name}", part.amount, "$", formula=product)
         yield rounding(sign * priced.amount, term.amount)
 
@@ -47,7 +48,7 @@ def correction_step(run: SettledRun, priced: PricedCorrection, sign: int) -> Ste
         "$",
         formula=formula,
         section=LINE_ITEMS[corrections.LINE_ITEM].section,
-        places=2,
+        places=CENT_PLACES,
         notes=[_who_pays(priced)],
         facts=partial(monthly_facts, run, rule.correction_facts(meter.id)),
         inputs=lambda: [average_step(run, average) for average in averages],
@@ -142,7 +143,7 @@ def pool_step(run: SettledRun, ref: str, sign: int) -> Step:
             share = replace(allocation_step(run, edc, _MID_ATLANTIC), key=_MID_ATLANTIC)
             if sign < 0:
                 amount = -mid_atlantic.shares[edc]
-                share = Step(share.key, "share", share.title, amount, "$", places=2, inputs=[share].copy)
+                share = Step(share.key, "share", share.title, amount, "$", places=CENT_PLACES, inputs=[share].copy)
             yield share
 
     return Step(
@@ -152,7 +153,7 @@ def pool_step(run: SettledRun, ref: str, sign: int) -> Step:
         sign * rule.pool(run, ref).total,
         "$",
         formula="Σ rounded amounts" if sign > 0 else f"−(what {edc} owes as an EDC), which its LSEs share",
-        places=2,
+        places=CENT_PLACES,
         facts=None if is_pool else partial(monthly_facts, run, [fact("edc", edc)]),
         pieces=pieces,
         name=("pool", ref, sign),

@@ -13,7 +13,7 @@ from settlement.facts.registry import RegistryView
 from settlement.facts.revisions import Version
 from settlement.meter_corrections.corrections import refusal
 from settlement.terms.hourly import Facts
-from trueup.analysis.explain.hourly_records import place_of
+from trueup.analysis.explain.hourly_records import location_of
 from trueup.analysis.explain.nodes import MOST_OTHERS, Fact, Revision, Status
 from trueup.runs.settled_run import SettledRun
 
@@ -97,7 +97,7 @@ def _revision(run: SettledRun, record: _Record, status: Status) -> Revision:
         value="withdrawn" if event.withdrawn else _fields_text(fields),
         status=status,
         reason=_refusal(run, event),
-        place=place_of(run, document.source, document.offset),
+        place=location_of(run, document.source, document.offset),
     )
 
 

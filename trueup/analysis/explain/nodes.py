@@ -32,7 +32,7 @@ Kind = Literal[
 ]
 
 
-class Place(Record):
+class Location(Record):
     """Where a record is: in a topic, or in a file."""
 
     text: str
@@ -48,7 +48,7 @@ class Revision(Record):
     value: str = Field(description="The number, a monthly or registry event's fields, or `withdrawn`.")
     status: Status
     reason: str = Field(default="", description="Why it was refused.")
-    place: Place
+    place: Location
 
 
 class Fact(Record):

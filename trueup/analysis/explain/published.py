@@ -3,17 +3,18 @@
 from functools import partial
 
 from models.monthly_events import FigureName
+from models.units import CENT_PLACES
 from settlement.member.rule import figure_fact
 from trueup.analysis.explain.monthly_records import monthly_facts
-from trueup.analysis.explain.steps import Step
+from trueup.analysis.explain.steps import FINE_PLACES, USUAL_PLACES, Step
 from trueup.runs.settled_run import SettledRun
 
 # Each figure's unit, and the decimals to print.
 _PRINTED: dict[FigureName, tuple[str, int]] = {
-    "load_weighted_lmp": ("$/MWh", 12),
-    "pool_amount": ("$", 2),
-    "pool_load": ("MWh", 6),
-    "psi_rate": ("$ a unit", 12),
+    "load_weighted_lmp": ("$/MWh", FINE_PLACES),
+    "pool_amount": ("$", CENT_PLACES),
+    "pool_load": ("MWh", USUAL_PLACES),
+    "psi_rate": ("$ a unit", FINE_PLACES),
 }
 
 

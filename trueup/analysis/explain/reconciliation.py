@@ -9,6 +9,7 @@ from typing import Any
 from models import money
 from models.blocks import Feed
 from models.money import ZERO
+from models.units import CENT_PLACES, KWH_AS_MWH_PLACES
 from settlement.arrays.reconciliation import DELTA_PLACES, PRICED_ITEMS
 from settlement.load.residual_rule import ResidualAggregate
 from settlement.load.rule import ContractLoad, contract_load
@@ -28,7 +29,7 @@ from trueup.analysis.explain.loads import contract_hour, loss_factor_facts
 from trueup.analysis.explain.monthly_records import monthly_facts
 from trueup.analysis.explain.nodes import Fact
 from trueup.analysis.explain.schedule_9 import reconciliation_rate_step
-from trueup.analysis.explain.steps import Step, hour_key, number, rounding, signed
+from trueup.analysis.explain.steps import FINE_PLACES, Step, hour_key, number, rounding, signed
 from trueup.runs.settled_run import SettledRun
 
 
@@ -61,7 +62,7 @@ def _remainder_step(run: SettledRun, edc: str, item: str) -> Step:
         next((line.amount for line in remainders if line.line_item == item), ZERO),
         "$",
         formula="−Σ the rounded lines of the territory's contracts",
-        places=2,
+        places=CENT_PLACES,
         pieces=lambda: (signed(-1, _contract_step(run, holding, line)) for holding, line in lines.items()),
     )
 
@@ -91,7 +92,7 @@ def _contract_step(run: SettledRun, holding: Holding, line: Line) -> Step:
     def formula() -> str:
         text = f"Σ over the hours of {_rule_text(last_day, holding.contract, item)}"
         if line.rate is not None:
-            text += f" = {number(line.mwh, 9)} MWh × {number(line.rate, 12)} $/MWh"
+            text += f" = {number(line.mwh, KWH_AS_MWH_PLACES)} MWh × {number(line.rate, FINE_PLACES)} $/MWh"
             text += "" if item == PSI_ITEM else " on average"
         return text
 
@@ -102,7 +103,7 @@ def _contract_step(run: SettledRun, holding: Holding, line: Line) -> Step:
         line.amount,
         "$",
         formula=formula,
-        places=2,
+        places=CENT_PLACES,
         notes=[] if _has_losses(last_day, item) else ["Δ = reconciled kWh / 1000 × (1 − loss factor)"],
         facts=partial(_entries, run, holding.contract, last_day.date, item),
         inputs=(lambda: [reconciliation_rate_step(run)]) if item == PSI_ITEM else None,
@@ -175,7 +176,9 @@ def _hour(run: SettledRun, load: ContractLoad, item: str, terms: list[HourlyTerm
         key,
         sum((term.amount(hour) for term in terms), ZERO),
         "$",
-        formula=" + ".join(f"{number(mwh, 9)} MWh × {number(price, 12)} $/MWh" for mwh, price in operands),
+        formula=" + ".join(
+            f"{number(mwh, KWH_AS_MWH_PLACES)} MWh × {number(price, FINE_PLACES)} $/MWh" for mwh, price in operands
+        ),
         notes=["MWh that have no price are left out."] if is_unpriced else [],
         inputs=inputs,
     )
@@ -191,8 +194,17 @@ def _reconciled(run: SettledRun, load: ContractLoad, item: str, term: HourlyTerm
 
     formula = f"{number(load.kwh.at(hour) or ZERO)} kWh / 1000"
     if is_de_rated:
-        formula += f" × {number(load.de_rating.factor.at(hour), 12)}"
-    return Step("delta", "load", "Reconciled load", term.mwh.at(hour), "MWh", formula=formula, places=9, facts=facts)
+        formula += f" × {number(load.de_rating.factor.at(hour), FINE_PLACES)}"
+    return Step(
+        "delta",
+        "load",
+        "Reconciled load",
+        term.mwh.at(hour),
+        "MWh",
+        formula=formula,
+        places=KWH_AS_MWH_PLACES,
+        facts=facts,
+    )
 
 
 def _prices(run: SettledRun, load: ContractLoad, item: str, terms: list[HourlyTerm], hour: int) -> list[Step]:
@@ -205,7 +217,7 @@ def _prices(run: SettledRun, load: ContractLoad, item: str, terms: list[HourlyTe
         subjects = rate_item.rate_subjects(day.registry.edcs[str(load.contract.edc)])
         title = "Rate" if rate_item.sign > 0 else "Rate, as a credit"
         facts = partial(records.facts, Feed.BILLING_RATE, subjects, hour)
-        return [Step("rate", "price", title, terms[0].price.at(hour), "$/MWh", places=12, facts=facts)]
+        return [Step("rate", "price", title, terms[0].price.at(hour), "$/MWh", places=FINE_PLACES, facts=facts)]
     point = rule.pricing_point(day, load.contract, PRICED_ITEMS[item])
     if rule.pays_adjusted_rate(load.contract, item) and isinstance(point, ResidualAggregate | PublishedPoint):
         return list(revised_steps(records, point, PRICED_ITEMS[item], hour))

@@ -5,6 +5,7 @@ from functools import partial
 
 from models import money
 from models.money import ZERO
+from models.units import CENT_PLACES
 from settlement.member.rule import schedule_9_term
 from settlement.schedule_9.recovery import USAGE
 from settlement.schedule_9.rule import cost_fact, reconciled_components
@@ -12,7 +13,7 @@ from settlement.terms.hourly import fact
 from trueup.analysis.explain.monthly_records import monthly_facts
 from trueup.analysis.explain.published import figure_step
 from trueup.analysis.explain.shares import share_step
-from trueup.analysis.explain.steps import Step, dollars, number, rounding
+from trueup.analysis.explain.steps import FINE_PLACES, Step, dollars, number, rounding
 from trueup.runs.settled_run import SettledRun
 
 
@@ -44,8 +45,8 @@ def _at_published_rate(run: SettledRun, member: str, component: str) -> Step:
         component,
         amount,
         "$",
-        formula=f"{number(term.quantity)} × {number(term.price, 12)} $ a unit",
-        places=2,
+        formula=f"{number(term.quantity)} × {number(term.price, FINE_PLACES)} $ a unit",
+        places=CENT_PLACES,
         inputs=lambda: [
             replace(_usage(run, component, member), key="usage"),
             replace(_rate(run, component), key="rate"),
@@ -64,7 +65,7 @@ def reconciliation_rate_step(run: SettledRun) -> Step:
         schedule.reconciliation_rate,
         "$/MWh",
         formula=" + ".join(components),
-        places=12,
+        places=FINE_PLACES,
         pieces=lambda: (_rate(run, component) for component in components),
         name="Schedule 9 reconciliation rate",
     )
@@ -82,7 +83,7 @@ def _rate(run: SettledRun, name: str) -> Step:
         component.rate or ZERO,
         "$/MWh",
         formula=f"cost × share / total usage = {cost} × {share} / {number(component.sharing.total_weight)}",
-        places=12,
+        places=FINE_PLACES,
         inputs=lambda: [_cost(run), _total_usage(run, name)],
     )
 
@@ -117,4 +118,4 @@ def _total_usage(run: SettledRun, component: str) -> Step:
 def _cost(run: SettledRun) -> Step:
     cost, facts = run.settlement.schedule_9.billed, [cost_fact(run)]
     shown = partial(monthly_facts, run, facts)
-    return Step("cost", "fact", "PJM Settlement's cost", cost, "$", places=2, facts=shown, rests_on=facts)
+    return Step("cost", "fact", "PJM Settlement's cost", cost, "$", places=CENT_PLACES, facts=shown, rests_on=facts)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from models.money import CENT, ZERO
+from models.units import CENT_PLACES
 from settlement.sharing import Sharing
 from settlement.terms.amounts import exact_share
 from trueup.analysis.explain.steps import Step, dollars, number, rounding
@@ -28,7 +29,7 @@ def share_step(
         steps = [exact, Step("rounding", "rounding", "Rounding down to whole cents", amount - cent - term.amount, "$")]
         if cent:
             title = "A cent left over, for one of the largest remainders"
-            steps.append(Step("cent", "rounding", title, cent, "$", places=2))
+            steps.append(Step("cent", "rounding", title, cent, "$", places=CENT_PLACES))
         return steps
 
     def formula() -> str:
@@ -41,7 +42,7 @@ def share_step(
         amount,
         "$",
         formula=formula,
-        places=2,
+        places=CENT_PLACES,
         figures=[("share", term.quantity / sharing.total_weight if sharing.total_weight else None, "")],
         inputs=inputs,
         pieces=pieces,

@@ -9,13 +9,17 @@ from models import money
 from models.errors import InputError, TrueupError
 from models.market_calendar import hour_text, interval_text
 from models.money import ZERO
+from models.units import CENT_PLACES
 from settlement.terms.hourly import Facts, Hourly
 from trueup.analysis.explain.nodes import Fact, Figure, Kind, Node, Role, path_text
 from trueup.runs.nearest import nearest
 
 # The fast path cuts its quotients far below this, so pieces that miss their sum by more are a fault.
-_NEGLIGIBLE = Decimal("1e-20")
-_PLACES = 6
+_FAULT_PLACES = 20
+_NEGLIGIBLE = Decimal(10) ** -_FAULT_PLACES
+# The decimals that are printed: of most values, and of prices and factors.
+USUAL_PLACES = 6
+FINE_PLACES = 12
 
 
 @dataclass(slots=True)
@@ -30,7 +34,7 @@ class Step:
     _: KW_ONLY
     formula: str | Callable[[], str] = ""
     section: str = ""
-    places: int = _PLACES
+    places: int = USUAL_PLACES
     figures: Sequence[tuple[str, Decimal | None, str]] = ()
     notes: Sequence[str] = ()
     # The records to show.
@@ -49,13 +53,13 @@ class Step:
     name: Hashable = None
 
 
-def number(value: Decimal | None, places: int = _PLACES) -> str:
+def number(value: Decimal | None, places: int = USUAL_PLACES) -> str:
     """For a formula: no trailing zeros."""
     return "(none)" if value is None else money.plain(money.round_to(value, places))
 
 
 def dollars(value: Decimal) -> str:
-    return money.text(value, 2)
+    return money.text(value, CENT_PLACES)
 
 
 def hour_key(hour: int) -> str:
@@ -130,7 +134,7 @@ def node_of(step: Step, role: Role, path: list[str], depth: int, offset: int, li
         formula=step.formula if isinstance(step.formula, str) else step.formula(),
         section=step.section,
         figures=[
-            Figure(label=label, value=number(value, 12 if not unit else _PLACES), unit=unit)
+            Figure(label=label, value=number(value, USUAL_PLACES if unit else FINE_PLACES), unit=unit)
             for label, value, unit in step.figures
             if value is not None
         ],
@@ -170,7 +174,8 @@ def _pieces(step: Step) -> list[Step]:
     values = [(piece.value, piece.places) for piece in pieces if piece.value is not None]
     total = sum((value for value, _ in values), ZERO)
     if abs(total - step.value) > _NEGLIGIBLE:
-        raise TrueupError(f"the pieces of {step.title!r} add up to {number(total, 20)}, not {number(step.value, 20)}")
+        added, wanted = number(total, _FAULT_PLACES), number(step.value, _FAULT_PLACES)
+        raise TrueupError(f"the pieces of {step.title!r} add up to {added}, not {wanted}")
     left = money.round_to(step.value, step.places) - sum((money.round_to(*value) for value in values), ZERO)
     if left:
         places = max(step.places, *(places for _, places in values))
