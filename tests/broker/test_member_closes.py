@@ -6,19 +6,23 @@ from tests.support.member_data import PARTICIPANTS, market_of
 
 # A month is billed in one view only. So each member gets a month of its own, which holds nobody else's data.
 MONTHS = ("2024-04", "2024-05", "2024-06", "2024-07", "2024-08", "2024-09", "2024-10", "2024-12")
-SEED = 2
+# One whose month has lines for every participant.
+SEED = 5
 
 
 def test_each_member_is_billed_its_lines_of_the_whole_market(deployment):
     deployment.start_worker(wait=False)
-    markets = {member: market_of(SEED, month=month) for member, month in zip(PARTICIPANTS, MONTHS, strict=True)}
+    markets = {
+        member: market_of(SEED, month=month, size="ordinary")
+        for member, month in zip(PARTICIPANTS, MONTHS, strict=True)
+    }
     for member, market in markets.items():
         deployment.send(market.input_of(member))
     deployment.wait_until_caught_up(120)
 
     for member, market in markets.items():
         answer = deployment.close(market.month, members=[member])
-        assert answer.outcome == "billed", answer
+        assert answer.outcome == "billed", (member, answer.result)
 
     billed = deployment.read("charges") + deployment.read("allocations")
     for member, market in markets.items():

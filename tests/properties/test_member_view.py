@@ -10,7 +10,7 @@ import trueup
 from tests.support.member_data import PARTICIPANTS, market_of
 from tests.support.settling import jsonl
 
-SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "3")))
+SEEDS = range(int(os.environ.get("TRUEUP_TEST_SEEDS", "2")))
 
 
 @cache

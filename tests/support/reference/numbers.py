@@ -10,7 +10,8 @@ def rounded(value, places=2):
 
 
 def number(value, places=6):
-    return rounded(Fraction(str(value)), places)
+    exact = Fraction(str(value))
+    return exact if 10**places % exact.denominator == 0 else rounded(exact, places)
 
 
 def shared(amount, weights):
