@@ -1,8 +1,11 @@
 """The decoder over valid, mutated, truncated and random records. TRUEUP_TEST_BATCHES=2000 makes it a long run."""
 
 import os
+import pickle
 import random
 import re
+import subprocess
+import sys
 from datetime import date, timedelta
 
 import numpy as np
@@ -19,6 +22,7 @@ from models.record_buffer import RecordBuffer
 from models.versions import ReadBy
 from settlement.close import settle_facts
 from tests.support.months import random_month
+from tests.support.released import released_environment
 from tests.support.settling import blocks_of, record
 from tests.unit.models.samples import FRAMES, SINCE_VERSION_2
 
@@ -177,7 +181,7 @@ def test_no_truncated_record_is_accepted_or_harms_its_neighbours():
 
 @pytest.mark.parametrize("seed", BATCHES)
 def test_any_bytes_give_what_the_models_give_or_a_reject(seed):
-    records, topics = batch_of(seed, random_month(seed).events, 1500)
+    records, topics = batch_of(seed, random_month(seed, version=2).events, 1500)
     accepted = by_the_models(records, topics)
 
     decoded = decode(records, topics)
@@ -201,7 +205,7 @@ def test_any_bytes_give_what_the_models_give_or_a_reject(seed):
 
 @pytest.mark.parametrize("seed", BATCHES[: len(BATCHES) // 2])
 def test_whatever_is_accepted_settles_or_is_blocked_with_a_cause(seed):
-    built = random_month(seed)
+    built = random_month(seed, version=2)
     # At a high revision the mutated events replace the month's own.
     records, topics = batch_of(seed, [{**event, "revision": 50 + n} for n, event in enumerate(built.events)], 400)
     facts = MemoryFacts()
@@ -213,6 +217,44 @@ def test_whatever_is_accepted_settles_or_is_blocked_with_a_cause(seed):
 
         assert settlement.blocked != bool(settlement.statement.lines)
         assert all(finding.message.encode() for finding in settlement.findings)
+
+
+_AS_RELEASED = """
+import pickle, sys
+import numpy as np
+from models.blocks import Block, DamagedBlockError
+from models.decoding import decode_records
+
+def opens(piece):
+    try:
+        return bool(Block.decode(piece))
+    except DamagedBlockError:
+        return False
+
+records, topics, later_pieces = pickle.load(sys.stdin.buffer)
+blocks = decode_records(records, np.full(len(records), 3), np.arange(len(records)), topics).blocks
+pieces = [piece for block in blocks for piece in block.encode()]
+pickle.dump((pieces, list(map(opens, later_pieces))), sys.stdout.buffer)
+"""
+
+
+def test_rules_version_1_reads_what_its_release_stored_and_that_release_opens_only_what_it_understands(tmp_path):
+    records, topics = batch_of(0, random_month(0, version=2).events, 5000)
+    pieces = [piece for block in decode(records, topics).blocks for piece in block.encode()]
+    blocks = list(map(Block.decode, pieces))
+
+    released = subprocess.run(
+        [sys.executable, "-P", "-c", _AS_RELEASED],
+        input=pickle.dumps((records, topics, pieces)),
+        env=os.environ | released_environment(tmp_path),
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+
+    its_pieces, opened = pickle.loads(released.stdout)
+    assert rows_of(block.under(1) for block in blocks) == rows_of(map(Block.decode, its_pieces))
+    assert opened == [rows_of([block.under(1)]) == rows_of([block]) for block in blocks]
+    assert 10 < sum(opened) < len(opened) - 10
 
 
 def test_the_scanner_reads_every_day_of_the_calendar_as_the_models_do():

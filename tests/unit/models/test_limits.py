@@ -106,7 +106,7 @@ def test_a_record_at_a_limit_is_accepted_and_one_past_it_is_rejected(edge):
     assert parse_event(record(within)).type == within["type"]
     with pytest.raises(BadRecordError):
         parse_event(record(past))
-    assert [place for place, _ in decode([within, past]).rejects] == [1]
+    assert [index for index, _ in decode([within, past]).rejects] == [1]
 
 
 def test_every_limit_has_an_edge_here():
@@ -121,4 +121,4 @@ def test_a_registry_event_that_would_outgrow_a_record_once_stored_is_rejected():
     decoded = decode([fits, outgrows])
 
     assert [len(document.event.concurring_lses) for document in documents_in(decoded.blocks)] == [5000]
-    assert [(place, "the limit is" in reason) for place, reason in decoded.rejects] == [(1, True)]
+    assert [(index, "the limit is" in reason) for index, reason in decoded.rejects] == [(1, True)]
