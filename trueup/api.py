@@ -7,7 +7,6 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from models import money
 from models.errors import InputError
 from models.fields import read_id
 from models.market_calendar import Month
@@ -15,7 +14,7 @@ from models.outputs import RuleSettings
 from settlement.close import settle_facts
 from settlement.rules import rulebook
 from trueup.readers import ReadOptions, read_facts
-from trueup.runs.folder import write_run_folder
+from trueup.runs.folder import price_rows, write_run_folder
 
 _PathLike = str | os.PathLike[str]
 
@@ -101,7 +100,7 @@ def settle(
         for _, participant, item, ref, mwh, rate, amount in result.statement.rows
     )
     prices = tuple(
-        Price(a.kind, a.id, money.round_to(a.mwh, 6), Decimal(money.text(a.price, 6))) for a in result.prices
+        Price(kind, subject, Decimal(mwh), Decimal(price)) for _, kind, subject, mwh, price in price_rows(result)
     )
     return SettledMonth(month, False, lines, prices, findings, result.statement.digest, book.version, settings.members)
 

@@ -117,5 +117,5 @@ def _meters_at(day: Day, kind: str, pnode: str) -> list[str]:
 
 def _summed(series: Series, places: int) -> list[Decimal | None]:
     """Each period's sum over the rows. None where no row has a value."""
-    periods = zip(series.values.sum(axis=0).tolist(), series.present.any(axis=0).tolist(), strict=True)
-    return [money.from_scaled(total, places) / series.divisor if is_present else None for total, is_present in periods]
+    periods = zip(series.values.sum(axis=0).tolist(), series.present.sum(axis=0).tolist(), strict=True)
+    return [money.from_scaled(total, places) / series.divisor if count else None for total, count in periods]

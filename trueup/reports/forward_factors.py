@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
-from models import money
 from models.errors import InputError
 from models.market_calendar import Month, day_of, hour_text
 from settlement.facts.operating_day import COMPONENTS, OperatingDay
@@ -15,6 +14,7 @@ from settlement.load.distribution_factors import (
     preliminary_prices,
     real_time_factors,
 )
+from trueup.reports import cells
 from trueup.reports.hourly import FACTOR_COLUMNS, factor_cells
 from trueup.reports.scope import Scope
 from trueup.reports.tables import Report
@@ -35,28 +35,28 @@ def _factors(day: OperatingDay, hour: int, scope: Scope, notes: list[str]) -> _F
 
 
 def _with_default_factors(
-    read: ReadDays, scope: Scope, notes: list[str], *, with_own_days: bool
+    read: ReadDays, scope: Scope, notes: list[str], *, with_facts: bool
 ) -> Iterator[tuple[date, OperatingDay | None, _Factors]]:
-    """Each operating day of the scope that has default factors, and its own facts if they are wanted."""
+    """Each operating day of the scope that has default factors, with its own facts if `with_facts` asks for them."""
     served = {day_of(day_ahead_reference_hour(day)): day for day in scope.days}
     waiting: dict[date, _Factors] = {}
     done, edcs = set[date](), set[str]()
-    for day in read(sorted({*served, *(scope.days if with_own_days else ())})):
+    for day in read(sorted({*served, *(scope.days if with_facts else ())})):
         edcs |= day.registry.edcs.keys()
         if day.day in served:
             waiting[served[day.day]] = _factors(day, day_ahead_reference_hour(served[day.day]), scope, notes)
-        due = day.day if with_own_days else served[day.day]
+        due = day.day if with_facts else served[day.day]
         if any((factors := waiting.pop(due, {})).values()):
             done.add(due)
-            yield due, day if with_own_days else None, factors
+            yield due, day if with_facts else None, factors
     scope.check(edcs)
-    lacking = [
-        f"{day} has no LMPs"
-        if day in waiting
-        else f"{day} needs load and LMPs for {hour_text(day_ahead_reference_hour(day))}"
-        for day in scope.days
-        if day not in done
-    ]
+
+    def cause(day: date) -> str:
+        if day in waiting:
+            return f"{day} has no LMPs"
+        return f"{day} needs load and LMPs for {hour_text(day_ahead_reference_hour(day))}"
+
+    lacking = [cause(day) for day in scope.days if day not in done]
     if not done:
         raise InputError(f"no day can be reported: {lacking[0]}. Give the facts of the week before too.")
     notes += [f"{text}, and is left out" for text in lacking]
@@ -67,7 +67,7 @@ def day_ahead_factors(read: ReadDays, scope: Scope) -> Report:
     notes: list[str] = []
     rows = (
         (str(day), hour_text(day_ahead_reference_hour(day)), *factor_cells(edc, factor))
-        for day, _, by_edc in _with_default_factors(read, scope, notes, with_own_days=False)
+        for day, _, by_edc in _with_default_factors(read, scope, notes, with_facts=False)
         for edc, factors in by_edc.items()
         for factor in factors
     )
@@ -79,7 +79,7 @@ def preliminary_lmps(read: ReadDays, scope: Scope) -> Report:
     notes: list[str] = []
 
     def rows() -> Iterator[tuple[str, ...]]:
-        for due, day, by_edc in _with_default_factors(read, scope, notes, with_own_days=True):
+        for due, day, by_edc in _with_default_factors(read, scope, notes, with_facts=True):
             assert day
             reference = hour_text(day_ahead_reference_hour(due))
             for edc, factors in by_edc.items():
@@ -89,7 +89,7 @@ def preliminary_lmps(read: ReadDays, scope: Scope) -> Report:
                         f"{edc} on {due}: {unpriced} hours have no price, as a bus lacks its LMP or its factor"
                     )
                 for hour, *components in zip(day.hours, *prices, strict=True):
-                    yield edc, hour_text(hour), reference, *(money.text(price, 6) for price in components)
+                    yield edc, hour_text(hour), reference, *(cells.price(price) for price in components)
 
     return Report(("edc", "start", "reference_start", *COMPONENTS), rows(), notes)
 
@@ -114,7 +114,7 @@ def peak_hour_factors(read: ReadDays, scope: Scope) -> Report:
     whole = sum(len(month.hours) for month in months)
     doubt = "" if seen == whole else ": the year's true peak may be in the others"
     notes = [f"{seen:,} of the {whole:,} hours of {year} have load{doubt}"]
-    head = str(scope.month.year), hour_text(peak.hour), money.text(peak.mwh, 6), str(seen), str(whole)
+    head = str(scope.month.year), hour_text(peak.hour), cells.quantity(peak.mwh), str(seen), str(whole)
     by_edc = _factors(day, peak.hour, scope, notes)
     rows = [(*head, *factor_cells(edc, factor)) for edc, factors in by_edc.items() for factor in factors]
     return Report(("year", "peak_start", "peak_mwh", "hours_seen", "hours_in_year", *FACTOR_COLUMNS), rows, notes)

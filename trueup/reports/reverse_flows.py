@@ -12,6 +12,7 @@ from models.fields import Record
 from models.market_calendar import Month
 from settlement.facts.operating_day import OperatingDay
 from settlement.load.reverse_flows import BusFlows, Injections, Quarter, reverse_flows
+from trueup.reports import cells
 from trueup.reports.tables import Report
 
 
@@ -65,12 +66,15 @@ def report_of_days(
         key=lambda bus: (not bus.is_persistent(quarter, share), -bus.in_quarter(quarter).mwh, bus.pnode),
     )
     covered = [(str(month), seen.get(month, 0), len(month.hours)) for month in quarter.months]
-    covered += [(str(q), sum(seen.get(m, 0) for m in q.months), sum(len(m.hours) for m in q.months)) for q in before]
+    for earlier_quarter in before:
+        months = earlier_quarter.months
+        hours_seen = sum(seen.get(month, 0) for month in months)
+        covered.append((str(earlier_quarter), hours_seen, sum(len(month.hours) for month in months)))
     return ReverseFlowReport(
         quarter=str(quarter),
         threshold=money.plain(threshold),
         share=money.plain(share),
-        earlier=[str(own) for own in before],
+        earlier=list(map(str, before)),
         buses=[_bus(bus, quarter, before, share) for bus in flows],
         notes=[
             f"{period} has bus_energy for {hours:,} of its {whole:,} hours" if hours else f"{period} has no bus_energy"
@@ -88,7 +92,7 @@ def _bus(bus: BusFlows, quarter: Quarter, before: list[Quarter], share: Decimal)
         edc=bus.edc,
         quarter=_period(quarter, bus.in_quarter(quarter)),
         months=months,
-        earlier=[_period(own, bus.in_quarter(own)) for own in before],
+        earlier=[_period(earlier, bus.in_quarter(earlier)) for earlier in before],
         trend=bus.trend(quarter),
         persistent=bus.is_persistent(quarter, share) if all(month.hours_seen for month in months) else None,
     )
@@ -97,7 +101,7 @@ def _bus(bus: BusFlows, quarter: Quarter, before: list[Quarter], share: Decimal)
 def _period(period: Month | Quarter, flows: Injections) -> Period:
     if not flows.hours_seen:
         return Period(period=str(period), hours_seen=0, hours=None, mwh="", largest_mwh="")
-    mwh, largest = money.text(flows.mwh, 6), money.text(flows.largest, 6)
+    mwh, largest = cells.quantity(flows.mwh), cells.quantity(flows.largest)
     return Period(period=str(period), hours_seen=flows.hours_seen, hours=flows.hours, mwh=mwh, largest_mwh=largest)
 
 
@@ -108,15 +112,14 @@ def as_table(report: ReverseFlowReport) -> Report:
     header.remove("period")
     header += [f"{period}_{column}" for period in periods for column in ("hours_seen", "hours", "mwh")]
 
-    def cells(period: Period) -> list[str]:
-        return [str(period.hours_seen), "" if period.hours is None else str(period.hours), period.mwh]
+    return Report(header, [_row(report.quarter, bus) for bus in report.buses], report.notes)
 
-    rows = [
-        [
-            *(report.quarter, bus.pnode, bus.name, bus.edc, *cells(bus.quarter), bus.quarter.largest_mwh, bus.trend),
-            {True: "true", False: "false", None: ""}[bus.persistent],
-            *(cell for period in (*bus.months, *bus.earlier) for cell in cells(period)),
-        ]
-        for bus in report.buses
-    ]
-    return Report(header, rows, report.notes)
+
+def _row(quarter: str, bus: BusReport) -> list[str]:
+    row = [quarter, bus.pnode, bus.name, bus.edc, *_period_cells(bus.quarter)]
+    row += [bus.quarter.largest_mwh, bus.trend, cells.flag(bus.persistent)]
+    return row + [cell for period in [*bus.months, *bus.earlier] for cell in _period_cells(period)]
+
+
+def _period_cells(period: Period) -> list[str]:
+    return [str(period.hours_seen), "" if period.hours is None else str(period.hours), period.mwh]

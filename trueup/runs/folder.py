@@ -28,7 +28,7 @@ from settlement.findings import Finding
 from settlement.line_items import bli_numbers
 from settlement.rules import Rulebook, rulebook
 from trueup.runs.indexes import Indexes, IndexesInMemory
-from trueup.runs.working import Working, working_bytes
+from trueup.runs.working import Working, read_working, working_bytes
 
 # Version 1 has no checksums and no working.
 FORMAT_VERSION = 2
@@ -258,8 +258,7 @@ class RunFolder:
         record = self.record
         if WORKING not in record.sha256 or not (self.path / WORKING).exists():
             return None
-        working = Working(self.read(WORKING), record.month, record.rulebook, record.digest)
-        return working if working.is_usable(record.seal) else None
+        return read_working(self.read(WORKING), record.seal, record.month, record.rulebook)
 
     def _check_files(self) -> None:
         """All of them, though a command may read only a few. A result may have been moved away, but no facts."""

@@ -14,8 +14,9 @@ from models.errors import InputError, TrueupError
 from models.fact_store import MemoryFacts
 from models.market_calendar import Month
 from models.outputs import Offsets, RunBlocked, RunCompleted
+from processors.close.billing_record import BillingRecord
 from processors.close.decisions import WORKERS_FINDINGS
-from processors.close.ledger import BillingRecord, IssuedLine, Ledger, MonthRecord, read_billing_record
+from processors.close.ledger import IssuedLine, Ledger, MonthRecord, read_billing_record
 from processors.days.messages import token_of
 from processors.intake.replay import OnProgress, copy_state, replay_all, replay_run, why_not_reproduced
 from processors.kafka.range_reader import RangeReader

@@ -1,7 +1,7 @@
 """Named values in one file, each compressed by itself, so that a reader decodes only those that it asks for."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
@@ -16,7 +16,7 @@ _GIVEN = "fields_given"
 class Parts:
     """Values are JSON, which carries integers of any size. They are decoded by their type, so a file runs no code."""
 
-    def __init__(self, content: bytes | None = None) -> None:
+    def __init__(self, content: memoryview | None = None) -> None:
         # By name: the size of the JSON, and the JSON compressed.
         self._parts = msgspec.msgpack.decode(content, type=dict[str, tuple[int, bytes]]) if content else {}
 
@@ -45,12 +45,18 @@ def _field_values(model: BaseModel) -> list[object]:
 def _model(kind: type[BaseModel], values: list[object]) -> BaseModel:
     """An event that was validated before it was stored. Validating PJM's registry again would take half a second."""
     fields = msgspec.structs.asdict(msgspec.convert(values, _field_types(kind), dec_hook=_model))
-    given = set(fields.pop(_GIVEN).split())
+    given = _names(fields.pop(_GIVEN))
     model = kind.__new__(kind)
     model.__setstate__(
         {"__dict__": fields, "__pydantic_fields_set__": given, "__pydantic_extra__": None, "__pydantic_private__": None}
     )
     return model
+
+
+@lru_cache(maxsize=1024)
+def _names(joined: str) -> set[str]:
+    """Events are frozen, so they can share a set."""
+    return set(joined.split())
 
 
 @cache

@@ -172,12 +172,12 @@ class Source:
 
     def _folder(self, month: Month) -> RunFolder:
         if month not in self._folders:
-            held = ", ".join(f"{folder.path} holds {its_month}" for its_month, folder in self._folders.items())
-            raise InputError(f"--from has no {month}: {held}.")
+            contents = ", ".join(f"{folder.path} holds {its_month}" for its_month, folder in self._folders.items())
+            raise InputError(f"--from has no {month}: {contents}.")
         folder = self._folders[month]
         if self.number is not None and self.number != (folder.record.run or 0):
-            held = f"run {folder.record.run}" if folder.record.run else "no issued run"
-            raise InputError(f"{folder.path} holds {held}, not run {self.number}. Leave --run out.")
+            contents = f"run {folder.record.run}" if folder.record.run else "no issued run"
+            raise InputError(f"{folder.path} holds {contents}, not run {self.number}. Leave --run out.")
         return folder
 
     @cached_property

@@ -16,7 +16,6 @@ from types import GenericAlias
 from typing import Any, NamedTuple, get_type_hints
 
 from models.documents import Document
-from models.errors import TrueupError
 from models.market_calendar import Month
 from settlement.arrays.day_summary import ContractDay, DaySummary, TerritoryDay
 from settlement.close import Settlement
@@ -43,7 +42,7 @@ class _Territory(NamedTuple):
 
 @cache
 def code_digest() -> str:
-    """Of the source files that work a settlement out and store it."""
+    """Of the source files that work a settlement out and store it: the folders of these three classes."""
     digest = hashlib.sha256()
     for a_class in (Month, Settlement, Parts):
         for path in sorted(Path(inspect.getfile(a_class)).parent.rglob("*.py")):
@@ -51,14 +50,26 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
+def _first_line(seal: str) -> bytes:
+    return f"trueup working {code_digest()} {seal}\n".encode()
+
+
+def read_working(content: bytes, seal: str, month: Month, book: Rulebook) -> "Working | None":
+    """None if other code wrote it, or if it came from anything but what `seal` stands for."""
+    first_line = _first_line(seal)
+    return (
+        Working(Parts(memoryview(content)[len(first_line) :]), month, book) if content.startswith(first_line) else None
+    )
+
+
 def working_bytes(settlement: Settlement, seal: str) -> bytes:
     """`seal` stands for all that the settlement came from."""
     parts = Parts()
-    parts.put("seal", [code_digest(), seal])
     for field in fields(Settlement):
         if field.name not in _NOT_PLAIN:
             parts.put(field.name, getattr(settlement, field.name))
     parts.put("lines", settlement.statement.lines)
+    parts.put("digest", settlement.statement.digest)
     _put_registry(parts, settlement.registry, settlement.month)
 
     totals = settlement.totals
@@ -72,7 +83,7 @@ def working_bytes(settlement: Settlement, seal: str) -> bytes:
     _put_index(parts, "territory_days", indexes.territory_days)
     _put_index(parts, "territory_loads", indexes.territory_loads)
     _put_index(parts, "documents", indexes.documents)
-    return parts.to_bytes()
+    return _first_line(seal) + parts.to_bytes()
 
 
 def _put_index(parts: Parts, name: str, index: Mapping[str, object]) -> None:
@@ -102,11 +113,8 @@ def _put_registry(parts: Parts, registry: Registry, month: Month) -> None:
 class Working:
     """What `working_bytes` wrote. It is the settlement's Indexes too."""
 
-    def __init__(self, content: bytes, month: Month, book: Rulebook, digest: str | None) -> None:
-        self._parts, self._month, self._book, self._digest = Parts(content), month, book, digest
-
-    def is_usable(self, seal: str) -> bool:
-        return bool(self._parts.get("seal", list[str]) == [code_digest(), seal])
+    def __init__(self, parts: Parts, month: Month, book: Rulebook) -> None:
+        self._parts, self._month, self._book = parts, month, book
 
     @cached_property
     def settlement(self) -> Settlement:
@@ -114,7 +122,7 @@ class Working:
         return _StoredSettlement(
             {
                 **readers,
-                "statement": self._statement,
+                "statement": partial(_StoredStatement, self._parts, self._month),
                 "registry": partial(_StoredRegistry, self._parts, self._month, self._book),
                 "totals": partial(_StoredTotals, self._parts, self._month, self.territory_days),
             }
@@ -134,12 +142,6 @@ class Working:
 
     def _index(self, name: str, kind: Any) -> Mapping[str, Any]:
         return LazyMapping(self._parts.get(name, list[str]), lambda key: self._parts.get(f"{name}/{key}", kind))
-
-    def _statement(self) -> Statement:
-        statement = Statement(self._month, self._parts.get("lines", list[Line]))
-        if self._digest not in (None, statement.digest):
-            raise TrueupError(f"the stored lines of {self._month} do not have the digest that run.json gives")
-        return statement
 
 
 class _LazyFields:
@@ -163,6 +165,16 @@ class _StoredSettlement(_LazyFields, Settlement):
 
 class _StoredView(_LazyFields, RegistryView):
     pass
+
+
+class _StoredStatement(Statement):
+    def __init__(self, parts: Parts, month: Month) -> None:
+        self.month, self.lines = month, parts.get("lines", list[Line])
+        self._digest: str = parts.get("digest", str)
+
+    @property
+    def digest(self) -> str:
+        return self._digest
 
 
 class _StoredRegistry(Registry):
