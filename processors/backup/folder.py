@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -14,6 +15,7 @@ import pyarrow.parquet as pq
 
 from models.blocks import Ints
 from models.errors import InputError
+from processors.close.billing_record import BillingRecord
 from processors.kafka.topics import INPUTS, Partition
 
 BACKUP_VERSION = 1
@@ -132,6 +134,16 @@ class BackupFolder:
         for partition, copy in self.copies().items():
             for segment in copy.segments:
                 self._content(partition, segment)
+
+    @cached_property
+    def billing_record(self) -> BillingRecord:
+        """The runs and close answers, as a closer would read them."""
+        billing = BillingRecord()
+        for topic, take in (("runs", billing.take_run_event), ("closes", billing.take_answer)):
+            for segment in self.copies()[topic, 0].complete_segments:
+                for record in self.records((topic, 0), segment):
+                    take(f"{topic}/0 offset {record.offset}", record.value or b"")
+        return billing
 
     def write_segment(self, partition: Partition, records: Sequence[StoredRecord]) -> Segment:
         """It is part of the backup once the manifest names it."""

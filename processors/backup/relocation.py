@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 
 from models.outputs import CloseAnswer, RunBlocked, RunCompleted
 from processors.backup.folder import BackupFolder, PartitionCopy
+from processors.days.messages import token_of
 from processors.kafka.topics import INPUTS, Partition
 
 _EVENTS: dict[str, TypeAdapter[Any]] = {
@@ -27,12 +28,14 @@ _LOST = "lost"
 class Relocation:
     def __init__(self, folder: BackupFolder, new_ids: Mapping[str, str]) -> None:
         self._copies, self._new_ids = folder.copies(), new_ids
+        # A disowned record is known by its hash, which must not change.
+        self._disowned = folder.billing_record.disowned
         self._old_ids = {topic: copy.id for topic, copy in folder.manifest.topics.items()}
         self._offsets_in = lru_cache(maxsize=32)(folder.offsets)
 
     def value(self, topic: str, value: bytes | None) -> bytes | None:
         """A record's value on the new cluster. Only runs and close answers change, and foreign records do not."""
-        if topic not in _EVENTS or value is None:
+        if topic not in _EVENTS or value is None or token_of(value) in self._disowned:
             return value
         try:
             _EVENTS[topic].validate_json(value)

@@ -15,7 +15,7 @@ from models.money import ZERO
 from models.outputs import CloseAnswer, RunCompleted
 from models.units import COST_PLACES, MWH_PLACES
 from processors.close import cuts
-from processors.close.ledger import MonthRecord, read_ledger
+from processors.close.ledger import MonthRecord, read_billing_record
 from processors.days.day_results import DayView
 from processors.intake.service import intake_progress
 from processors.kafka.clients import KafkaUnavailableError
@@ -115,6 +115,9 @@ class Status:
     caught_up: bool = False
     # Why the closer cannot bill, in its own words.
     cannot_bill: str | None = None
+    # Sentences on records of the output topics: those that are passed over, and those that make closes fail.
+    foreign_records: list[str] = field(default_factory=list)
+    ledger_doubts: list[str] = field(default_factory=list)
     kafka_error: str | None = None
     redis_error: str | None = None
 
@@ -176,7 +179,8 @@ def read_status(settings: Settings, month: Month | None = None, topics: Topics |
     status, records, days = Status(), {}, {}
     try:
         topics = topics or Topics(settings)
-        status.pipeline, records = read_pipeline(topics), read_ledger(topics)
+        status.pipeline, billing = read_pipeline(topics), read_billing_record(topics)
+        records, status.foreign_records, status.ledger_doubts = billing.months, billing.foreign, billing.doubts
         status.cannot_bill = reported_trouble(topics) if status.pipeline.workers else None
     except TrueupError as error:
         status.kafka_error = str(error)
@@ -190,11 +194,12 @@ def read_status(settings: Settings, month: Month | None = None, topics: Topics |
         days = {each: view.days(each) if month in (None, each) else [] for each in known}
     except RedisUnavailableError as error:
         status.redis_error, status.caught_up, doubt = str(error), False, "Redis cannot be read"
+    if status.ledger_doubts:
+        doubt = "what was billed is in doubt"
     for each in sorted(days.keys() | records.keys()):
         views, record = days.get(each, []), records.get(each, MonthRecord())
-        is_ledger_read = bool(records) or not status.kafka_error
         month_doubt = doubt or _doubt_about_month(views, record, status.pipeline.input_ends if status.pipeline else {})
-        status.months[each] = MonthStatus(each, views, record, month_doubt, is_ledger_read)
+        status.months[each] = MonthStatus(each, views, record, month_doubt, is_ledger_read=status.pipeline is not None)
     return status
 
 

@@ -1,4 +1,4 @@
-"""A worker's long-running thread. A failure is never swallowed: it is kept for the worker, which starts afresh."""
+"""A worker's long-running thread. A failure is never swallowed: the worker finds it in `failure`, and restarts."""
 
 import logging
 import threading

@@ -1,6 +1,7 @@
 """`status` says "unknown", never "closed", when its view is incomplete."""
 
 import json
+import re
 import signal
 
 import pytest
@@ -28,9 +29,9 @@ def state(system, month):
     return read_status(system.settings).months[Month.parse(month)].state
 
 
-def bill(system, month, *options):
+def bill(system, month, **options):
     system.send([*hourly(month), correction(month, "10")])
-    system.run("close", month, *options) if options else system.close(month)
+    system.close(month, **options)
     system.wait_until_caught_up()
     assert state(system, month) == "closed"
 
@@ -75,8 +76,13 @@ def test_a_redis_cluster_is_refused_by_name(system, tmp_path):
         assert "Redis Cluster" in system.run("doctor", status=1, TRUEUP_REDIS_URL=cluster.url).stdout
 
 
+def test_a_foreign_record_is_named(system):
+    system.send_raw("closes", b'{"type": "close", "month": "2025-05"}')
+    assert re.search(r"status\.closes/0 offset \d+ is not a close's answer", system.run("status").stdout)
+
+
 def test_a_run_is_shown_with_its_rules_and_request_and_the_deadline_of_those_rules(system):
-    bill(system, "2025-10", "--rules", 1, "--requested-by", REQUEST["requested_by"], "--reason", REQUEST["reason"])
+    bill(system, "2025-10", rules=1, **REQUEST)
     shown = system.run("status", "2025-10").stdout
     # Version 2 counts the Friday after Thanksgiving as a holiday, which gives November 26.
     assert "Corrections are due by the end of 2025-11-28" in shown

@@ -41,8 +41,8 @@ def load_settings(config: Path | None = None, **flags: object) -> Settings:
         detail = error.errors(include_input=False)[0]
         cause = "there is no such setting" if detail["type"] == "extra_forbidden" else detail["msg"]
         name = str(detail["loc"][0]) if detail["loc"] else ""
-        place = f"{given[name][1]}: {name}: " if name else "settings: "
-        raise InputError(place + cause.removeprefix("Value error, ")) from None
+        origin = f"{given[name][1]}: {name}: " if name else "settings: "
+        raise InputError(origin + cause.removeprefix("Value error, ")) from None
 
 
 def _read(path: Path, *, required: bool) -> dict[str, Any]:

@@ -66,8 +66,9 @@ def _topics(topics: Topics, mend: bool) -> _Findings:
         )
     if existing and not problems:
         yield "ok", f"{len(existing)} have the partitions, cleanup, retention and replication that billing needs"
-    if (wanted := topics.settings.partitions) != existing.get(BLOCKS, wanted):
-        yield "warning", f"days are spread over {existing[BLOCKS]} partitions, and over {wanted} after a rebuild"
+    wanted = topics.settings.partitions
+    if "partitions" in topics.settings.model_fields_set and existing.get(BLOCKS, wanted) != wanted:
+        yield "warning", f"partitions is {wanted}, but the state has {existing[BLOCKS]} until `trueup rebuild`"
 
 
 def _acls(topics: Topics, role: str) -> _Findings:

@@ -31,6 +31,12 @@ def show_overview(status: Status) -> None:
             say("No worker is running. Start one with `trueup worker`.", "yellow")
     if status.cannot_bill:
         say(f"The workers cannot bill: {status.cannot_bill}", "red")
+    for doubt in status.ledger_doubts[:_MOST_OF_A_KIND]:
+        say(f"Closes fail: {doubt}", "red")
+    for foreign in status.foreign_records[-_MOST_OF_A_KIND:]:
+        say(foreign, "yellow")
+    if len(status.foreign_records) > _MOST_OF_A_KIND:
+        say(f"--json lists all {len(status.foreign_records):,} records that are passed over.", "yellow")
 
 
 def show_months(months: Sequence[MonthStatus]) -> None:
@@ -138,6 +144,8 @@ def status_json(status: Status, only: Month | None, averages: Sequence[NodeAvera
         "workers": status.pipeline.workers if status.pipeline else None,
         "lag": status.pipeline.lag if status.pipeline else None,
         "cannot_bill": status.cannot_bill,
+        "foreign_records": status.foreign_records,
+        "ledger_doubts": status.ledger_doubts,
         "kafka_error": status.kafka_error,
         "redis_error": status.redis_error,
         "months": [_month_json(month) for month in status.months.values() if only in (None, month.month)],

@@ -7,6 +7,7 @@ from models.errors import InputError
 from processors.backup.folder import BACKED_UP, BackupFolder, Manifest, PartitionCopy, StoredRecord, TopicCopy
 from processors.backup.relocation import Relocation
 from processors.backup.restoring import open_whole
+from processors.days.messages import token_of
 
 CORRECTIONS = ("corrections", 0)
 NEW_IDS = {topic: f"new-{topic}" for topic in BACKED_UP}
@@ -74,6 +75,12 @@ def test_a_run_whose_records_the_backup_lacks_still_shows_that_they_are_lost(bac
 @pytest.mark.parametrize("value", [None, b"\xff", b"[]", b'{"type": "close", "offsets": {"corrections": {"0": 9}}}'])
 def test_a_foreign_record_is_restored_as_it_is(backup, value):
     assert Relocation(backup, NEW_IDS).value("closes", value) == value
+
+
+def test_a_disowned_run_keeps_the_hash_that_it_was_disowned_by(backup):
+    value = json.dumps(RUN).encode()
+    backup.billing_record.disown([token_of(value)])
+    assert Relocation(backup, NEW_IDS).value("runs", value) == value
 
 
 def test_no_byte_of_the_manifest_can_change_unseen(backup):
