@@ -114,10 +114,10 @@ class _Connection:
 
     async def ask(self, question: _Question, action: str, patience: float) -> Any:
         """It tries for `patience` seconds while brokers answer, and for `connect_timeout` while none does."""
-        timeout = self._settings.connect_timeout
-        async with self._lock:
-            started = time.monotonic()
-            while True:
+        started, timeout = time.monotonic(), self._settings.connect_timeout
+        while True:
+            # Other questions get their turn between the attempts.
+            async with self._lock:
                 try:
                     async with asyncio.timeout(timeout):
                         if self._client is None:
@@ -130,7 +130,7 @@ class _Connection:
                     is_refusal = isinstance(error, errors.BrokerResponseError) and not error.retriable
                     if is_refusal or time.monotonic() - started > (patience if is_reachable else timeout):
                         raise _explained(error, f"cannot {action} at {self._settings.brokers}") from None
-                await asyncio.sleep(0.2)
+            await asyncio.sleep(0.2)
 
     def close_soon(self) -> None:
         if self._client is not None:

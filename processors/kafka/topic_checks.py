@@ -1,7 +1,9 @@
 """Holding the topics as they are against what billing needs, and mending what is safe to mend."""
 
 import logging
+import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,6 +22,7 @@ from processors.kafka.topics import (
     CO_PARTITIONED,
     RESTORING,
     ClusterUnfitError,
+    MissingTopicError,
     Topics,
     in_sync_replicas,
 )
@@ -94,6 +97,15 @@ def check_and_mend(topics: Topics) -> list[Problem]:
 
 def check_topics(topics: Topics) -> list[Problem]:
     """Of the topics that exist. It changes nothing."""
+    for _ in range(10):
+        # One broker may list a topic that another does not know yet, or no longer knows.
+        with suppress(MissingTopicError):
+            return _check_once(topics)
+        time.sleep(0.3)
+    return _check_once(topics)
+
+
+def _check_once(topics: Topics) -> list[Problem]:
     existing = topics.existing()
     if RESTORING in existing:
         text = "a restore has not finished, so the topics lack records. Run `trueup restore` again"
@@ -169,6 +181,8 @@ def _meets(config: Mapping[str, str], name: str, wanted: str) -> bool:
 
 def read_cluster(topics: Topics) -> Cluster:
     brokers = topics.metadata().brokers
+    if not brokers:
+        raise KafkaUnavailableError(f"no broker at {topics.settings.brokers} is serving yet")
     resource = ConfigResource(ResourceType.BROKER, str(min(brokers)))
     try:
         entries = _describe_configs(topics, [resource])[resource.name]
@@ -208,6 +222,8 @@ def _describe_configs(topics: Topics, resources: list[ConfigResource]) -> dict[s
         try:
             described[resource.name] = answer.result()
         except KafkaException as error:
+            if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise MissingTopicError(f"there is no topic {resource.name}") from None
             if error.args[0].code() not in _REFUSALS:
                 raise KafkaUnavailableError(f"cannot read the configs of {resource.name}: {reason(error)}") from None
             described[resource.name] = None

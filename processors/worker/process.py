@@ -140,11 +140,12 @@ class Worker:
         return ["the main loop has stalled"] if time.monotonic() - self._beat > 120 else []
 
     def _readiness(self) -> list[str]:
-        if self._app is None or self._cluster is None or not all(service.joined for service in self._joining):
+        if not (self._app and self._cluster and self._closer and all(service.joined for service in self._joining)):
             return ["starting"]
         recovering = [] if self._app.is_recovered else ["recovering the tables"]
-        troubles = filter(None, [self._kafka_trouble, getattr(self._closer, "trouble", None)])
-        return [*recovering, *troubles, *self._cluster.troubles, *self._app.keeper.broken]
+        troubles = [self._kafka_trouble, self._closer.trouble, *self._cluster.troubles, *self._app.keeper.broken]
+        # The closer and the cluster's watch may name the same cause.
+        return list(dict.fromkeys(filter(None, [*recovering, *troubles])))
 
     async def _stop(self) -> None:
         """Leaves the groups, so that partitions move at once. Nothing is lost if this does not finish."""

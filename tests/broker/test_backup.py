@@ -24,8 +24,8 @@ from tests.support.small_month import REGISTRY, correction, hourly
 from trueup.local import LocalKafka
 
 ROOT = Path(__file__).parents[2]
-# Written by the first release that had backups. It is never made again.
-SAMPLE = ROOT / "tests/broker/test_backup_samples/v1"
+# A backup of the `billed` fixture's month, in version 1 of the format. It is never made again.
+SAMPLE = ROOT / "tests/formats/backups/v1"
 MONTH = "2025-11"
 
 
@@ -116,8 +116,8 @@ def test_a_month_closed_three_times_moves_to_a_new_cluster_and_is_not_billed_aga
 
         new.send([correction(MONTH, "26", revision=3)])
         assert new.close(MONTH).result.run == 4
-        # One more MWh at the load-weighted $35.
-        assert [line["delta"].lstrip("-") for line in new.read("charges") if line["run"] == 4] == ["35.00"]
+        # One more MWh over the tie, at the load-weighted $35.
+        assert sorted(line["delta"] for line in new.read("charges") if line["run"] == 4) == ["-35.00", "35.00"]
         assert post(new, books) == post(new, tmp_path / "fresh.db") != balances
         new.run("doctor")
         assert "workers are running" in new.run("restore", billed.backup, status=1).stderr

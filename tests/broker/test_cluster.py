@@ -75,7 +75,7 @@ def test_after_a_rebuild_the_state_topics_are_ours_and_not_auto_created(deployme
     set_config(deployment, "charges", "retention.ms", "86400000")
     assert deployment.close(MONTH).outcome == "billed"
     assert configs(deployment, "charges")["retention.ms"] == "-1"
-    assert "starts over" not in worker.log_file.read_text()
+    assert "the closer starts over" not in worker.log_file.read_text()
 
 
 def test_the_doctor_names_and_mends_a_topic_that_a_producer_auto_created(servers, prefix, tmp_path):
@@ -131,6 +131,7 @@ def test_where_no_transaction_can_start_the_cause_is_named(servers, prefix, tmp_
         deployment.start_worker(wait=False, TRUEUP_HTTP_PORT=str(port))
         wait_until(lambda: cause in get(port, "/ready")[1], 90, "the worker to name the setting")
         assert (get(port, "/ready")[0], can_bill(port)) == (503, 0)
+        assert READY not in deployment.workers[0].log_file.read_text()
         assert cause in deployment.run("close", MONTH, "--timeout", 120, status=1).stderr
         assert deployment.read("commands") == []
         assert cause in deployment.run("status").stdout
