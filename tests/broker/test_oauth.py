@@ -99,6 +99,9 @@ def test_a_worker_bills_through_several_expiries_of_its_tokens(broker, servers, 
     with deployment_on(broker, "OAUTH", servers, prefix, tmp_path, session_timeout=20, **login) as system:
         producer = system.producer(**client_config(system.settings))
         system.send([*REGISTRY, *hourly(MONTH), correction(MONTH, "10")], producer)
+        # A backlog this long is read by the fast reader, which logs in by itself.
+        price = {"type": "lmp", "pnode": "1", "start": "2025-11-03T12:00:00Z", "total": "40"}
+        system.send([price] * 20_000, producer)
         worker = system.start_worker()
         assert system.close(MONTH).outcome == "billed"
         asyncio.run(ask_on_one_connection(system.settings, EXPIRIES * TOKEN_SECONDS))
@@ -107,6 +110,7 @@ def test_a_worker_bills_through_several_expiries_of_its_tokens(broker, servers, 
 
         log = worker.log_file.read_text()
         assert log.count(READY) == 1 and '"level":"error"' not in log
+        assert "left to the ordinary client" not in log
         assert not any(secret in log for secret in [CLIENT_SECRET, *broker.issuer.tokens])
 
         refused = system.run("status", status=1, TRUEUP_OAUTH_CLIENT_SECRET="wrong", TRUEUP_CONNECT_TIMEOUT="3")
