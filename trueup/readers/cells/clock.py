@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -25,6 +26,7 @@ HOUR_LABEL = re.compile(
     r" ?(?P<again>\*|x|\(2\)|r)?"
 )
 _ONE_HOUR = timedelta(hours=1)
+_OUTSIDE_THE_YEARS = f"is outside the years {limits.FIRST_DAY.year} to {limits.LAST_DAY.year}"
 
 # A time's column, its zone where the text names none, and whether it is the period's end. The surest come first.
 _TIMES: dict[str, tuple[tzinfo | None, bool]] = {
@@ -71,14 +73,16 @@ class Clock:
     def __init__(
         self, header: Header, order: str, per_hour: int = 1, *, if_five_minutes: str = "", repeat_flag: str = ""
     ) -> None:
-        self._order, self._per_hour, self._if_five_minutes = order, per_hour, if_five_minutes
+        self._order, self._per_hour = order, per_hour
+        periods = _Periods(order, per_hour, if_five_minutes)
         self._repeat_flag = repeat_flag if repeat_flag in header else ""
-        columns = [_Column(name, (name,), partial(self._time, name)) for name in _TIMES if name in header]
+        columns = [_Column(name, (name,), partial(periods.of_time, name)) for name in _TIMES if name in header]
         for name in _LABELS:
             if name in header and not columns:
                 names = ("day", name) if "day" in header else (name,)
-                columns.append(_Column(name, names, partial(self._label, name == "hour_ending", len(names) == 1)))
-        self._columns = [column._replace(read=lru_cache(50_000)(column.read)) for column in columns[:2]]
+                read = partial(periods.of_label, name == "hour_ending", len(names) == 1)
+                columns.append(_Column(name, names, lru_cache(50_000)(read)))
+        self._columns = columns[:2]
         self.names = [name for column in self._columns for name in column.names]
         if self._repeat_flag:
             self.names.append(self._repeat_flag)
@@ -136,18 +140,25 @@ class Clock:
             parts = (pc.utf8_trim_whitespace(cells[name]) for name in column.names)
             joined = pc.binary_join_element_wise(*parts, " ").dictionary_encode()
             texts, indexes = joined.dictionary.to_pylist(), joined.indices.to_numpy()
-        meanings = []
-        for text in texts:
-            try:
-                meanings.append(column.read(text.strip()))
-            except ValueError:
-                meanings.append((0, _UNREADABLE))
+        if column.name in _TIMES:
+            meanings = [_period_of_time(self._order, self._per_hour, column.name, text) for text in texts]
+        else:
+            meanings = [_or_unreadable(column.read, text) for text in texts]
         periods, doubts = np.array(meanings, np.int64).reshape(-1, 2).T
         return periods.take(indexes), doubts.take(indexes)
 
-    def _time(self, name: str, text: str) -> tuple[int, int]:
+
+@dataclass(frozen=True)
+class _Periods:
+    """From a cell's text to its period and its doubt."""
+
+    order: str
+    per_hour: int
+    if_five_minutes: str
+
+    def of_time(self, name: str, text: str) -> tuple[int, int]:
         zone, ending = _TIMES[name]
-        written = read_written(text, self._order)
+        written = read_written(text, self.order)
         if not (zone := written.zone or zone):
             raise ValueError(
                 f"{text} has no offset: add Z or one such as -05:00, or say which clock the column is on with "
@@ -156,41 +167,41 @@ class Clock:
         return self._period(text, written.on_clock(zone), ending)
 
     def _period(self, text: str, time: datetime, ending: bool = False) -> tuple[int, int]:
-        outside = f"{text} is outside the years {limits.FIRST_DAY.year} to {limits.LAST_DAY.year}"
         if not limits.FIRST_DAY.year <= time.year <= limits.LAST_DAY.year + 1:
-            raise ValueError(outside)
+            raise ValueError(f"{text} {_OUTSIDE_THE_YEARS}")
         first, second = (time.replace(fold=fold).astimezone(UTC) for fold in (0, 1))
-        self._check_mark(text, timedelta(minutes=first.minute, seconds=first.second, microseconds=first.microsecond))
+        if first.minute or first.second or first.microsecond:
+            self._check_mark(text, first - first.replace(minute=0, second=0, microsecond=0))
         # The last period before the clock jumps may be written as ending at 02:00.
         if second < first and (not ending or first.minute):
             raise ValueError(f"{text} is the hour that Eastern time skips in spring")
-        period = interval_of(first) * self._per_hour // INTERVALS_PER_HOUR - ending
-        if not hours_of(limits.FIRST_DAY).start <= period // self._per_hour < hours_of(limits.LAST_DAY).stop:
-            raise ValueError(outside)
+        period = interval_of(first) * self.per_hour // INTERVALS_PER_HOUR - ending
+        if not hours_of(limits.FIRST_DAY).start <= period // self.per_hour < hours_of(limits.LAST_DAY).stop:
+            raise ValueError(f"{text} {_OUTSIDE_THE_YEARS}")
         return period, EITHER_HOUR if second > first else SURE
 
     def _check_mark(self, text: str, past_the_hour: timedelta) -> None:
-        length = _ONE_HOUR / self._per_hour
+        length = _ONE_HOUR / self.per_hour
         if not (past_the_mark := past_the_hour % length):
             return
-        mark = "the hour" if self._per_hour == 1 else "a five-minute mark"
+        mark = "the hour" if self.per_hour == 1 else "a five-minute mark"
         seconds = min(past_the_mark, length - past_the_mark).total_seconds()
         if seconds < 60:
             raise ValueError(f"{text} is not on {mark}: it is {seconds:g} second{'' if seconds == 1 else 's'} off")
         on_five_minutes = not past_the_hour % timedelta(minutes=5)
-        advice = f". {self._if_five_minutes}" if on_five_minutes and self._if_five_minutes else ""
+        advice = f". {self.if_five_minutes}" if on_five_minutes and self.if_five_minutes else ""
         raise ValueError(f"{text} is not on {mark}{advice}")
 
-    def _label(self, ending: bool, holds_its_date: bool, text: str) -> tuple[int, int]:
-        if self._per_hour != 1:
+    def of_label(self, ending: bool, holds_its_date: bool, text: str) -> tuple[int, int]:
+        if self.per_hour != 1:
             raise ValueError("names an hour, but five-minute values need a column of times, such as start")
-        day, rest = split_date(text, self._order)
+        day, rest = split_date(text, self.order)
         # A day's cell may itself end in a midnight.
         rest = re.sub(r"^(0?0:00(:00)?|12:00(:00)? am) (?=.)", "", rest)
         if label := HOUR_LABEL.fullmatch(rest):
             number, again = int(label["hour"]), bool(label["again"])
         else:
-            written = read_written(text, self._order)
+            written = read_written(text, self.order)
             if written.zone:
                 return self._period(text, written.on_clock(EASTERN), ending)
             if not (rest or holds_its_date):
@@ -210,3 +221,16 @@ class Clock:
         if again or not lowest <= number <= (24 if ending else 23):
             raise ValueError(f"{text}: hours {'end at 1 to 24' if ending else 'begin at 0 to 23'}")
         return self._period(text, Written(day, (number - ending) * _ONE_HOUR, None).on_clock(EASTERN))
+
+
+@lru_cache(maxsize=50_000)
+def _period_of_time(order: str, per_hour: int, name: str, text: str) -> tuple[int, int]:
+    """The files of one month name the same times, and so do a file's chunks."""
+    return _or_unreadable(partial(_Periods(order, per_hour, "").of_time, name), text)
+
+
+def _or_unreadable(read: Callable[[str], tuple[int, int]], text: str) -> tuple[int, int]:
+    try:
+        return read(text.strip())
+    except ValueError:
+        return 0, _UNREADABLE

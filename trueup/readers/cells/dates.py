@@ -1,9 +1,9 @@
 """Dates and times as Data Miner, Excel and people write them."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
-from functools import lru_cache
 from typing import NamedTuple
 
 from models.market_calendar import EASTERN, Month
@@ -33,6 +33,8 @@ _TIME = re.compile(
     r"(?P<hour>[0-9]{1,2})(:(?P<minute>[0-5][0-9])(:(?P<second>[0-5][0-9])([.,](?P<fraction>[0-9]{1,12}))?)?)?"
     r" ?((?P<half>[ap])\.? ?m\.?)? ?(?P<zone>z|utc|gmt|e[sdp]?t|[-+][0-9]{2}(:?[0-5][0-9])?)?"
 )
+# The commonest form, which the standard library reads several times as fast.
+_RFC_3339 = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:00(Z|[-+]0[0-9]:00)?")
 _ZONES: dict[str, tzinfo] = {
     **dict.fromkeys(("z", "utc", "gmt"), UTC),
     **dict.fromkeys(("et", "ept"), EASTERN),
@@ -94,9 +96,11 @@ def _month_and_day(first: str, second: str, order: str) -> tuple[str, str]:
     return (second, first) if order == "dmy" or (not order and int(first) > 12) else (first, second)
 
 
-# The files of one month name the same hours.
-@lru_cache(maxsize=20_000)
 def read_written(text: str, order: str) -> Written:
+    if _RFC_3339.fullmatch(text):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return Written(moment.date(), timedelta(hours=moment.hour, minutes=moment.minute), moment.tzinfo)
     day, rest = split_date(text, order)
     if not rest:
         return Written(day, None, None)

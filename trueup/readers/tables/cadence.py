@@ -37,7 +37,7 @@ def has_five_minute_times(table: Table, order: str) -> bool:
 
 
 def _is_between_hours(text: str, order: str) -> bool:
-    if text.endswith((":00:00 AM", ":00:00 PM")):
+    if text.endswith((":00:00 AM", ":00:00 PM", ":00:00Z", ":00:00-04:00", ":00:00-05:00")):
         return False
     try:
         time = read_written(text.strip(), order).on_clock(EASTERN).astimezone(UTC)

@@ -31,7 +31,8 @@ def delimited_table(text: Text, reading: Reading) -> Table | None:
     found = [
         (header, delimiter, rows)
         for delimiter in _DELIMITERS
-        if (header := find_header(reading, rows := _first_rows(text.head, delimiter)))
+        if (delimiter == "," or delimiter in text.head)
+        and (header := find_header(reading, rows := _first_rows(text.head, delimiter)))
     ]
     if not found:
         return None

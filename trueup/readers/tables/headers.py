@@ -54,8 +54,11 @@ def event_fields(event_type: str) -> list[str]:
     return [*names, "discovered_on", "error_ended_on"] if "claim" in names else names
 
 
+_DOLLARS_OR_PUNCTUATION = re.compile(r"[(\[]\s*(\$|usd)(/mwh)?\s*[)\]]|[\W_]")
+
+
 def _squeezed(text: str) -> str:
-    return re.sub(r"[\W_]+", "", re.sub(r"[(\[]\s*(\$|usd)(/mwh)?\s*[)\]]", "", text[:200].casefold()))
+    return _DOLLARS_OR_PUNCTUATION.sub("", text[:200].casefold())
 
 
 _KNOWN = {_squeezed(name): name for event_type in MODELS for name in event_fields(event_type)}
@@ -65,6 +68,8 @@ _NAMES = frozenset(_KNOWN.values())
 
 
 def _name_of(text: str, renames: Mapping[str, str]) -> str | None:
+    if not renames and text[:1].isdigit():
+        return None
     squeezed = _squeezed(text)
     for old, new in renames.items():
         if old.strip() == text.strip() or (squeezed and _squeezed(old) == squeezed):

@@ -52,6 +52,8 @@ class _Marks:
         for name in self._columns:
             if self.found or name not in cells:
                 continue
+            if not any(pc.any(pc.match_substring(cells[name], mark)).as_py() for mark in ".,"):
+                continue
             doubtful = pc.match_substring_regex(cells[name], _EITHER_MARK)
             sure = cells[name].filter(pc.invert(doubtful))
             proofs = {mark: pc.sum(pc.match_substring_regex(sure, _PROVES[mark])).as_py() or 0 for mark in ".,"}
@@ -95,7 +97,8 @@ class _Orders:
             for text in cells[name].unique().to_pylist() if name in cells else ():
                 if self.found:
                     return
-                if match := EITHER_ORDER.match(tidied(text)):
+                begins_with_its_year = text[:4].isdigit()
+                if not begins_with_its_year and (match := EITHER_ORDER.match(tidied(text))):
                     self._dotted = match["mark"] == "."
                     self._weigh(cells, name, text)
 
