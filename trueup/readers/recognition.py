@@ -11,7 +11,6 @@ from trueup.readers.files.sources import File, Source, sources_in
 from trueup.readers.files.text import Text
 from trueup.readers.formats.inschedule import BLOCK_START, COLUMNS_START, read_inschedule, read_inschedule_columns
 from trueup.readers.formats.layouts import read_table
-from trueup.readers.formats.power_meter.load_submission import LOAD_WITH_LOSSES, read_submission_table
 from trueup.readers.tables.delimited import delimited_rows, delimited_table
 from trueup.readers.tables.headers import check_renames
 from trueup.readers.tables.table import Row, Table
@@ -33,10 +32,16 @@ def _first_cell(row: Sequence[str]) -> str:
     return next((cell.strip() for cell in row if cell.strip()), "")
 
 
+def _read_load_submission(rows: Iterator[Row], reading: Reading) -> Iterator[Piece]:
+    from trueup.readers.formats.power_meter.load_submission import read_submission_table
+
+    return read_submission_table(rows, reading)
+
+
 # Tables that are laid out for the eye: how to know one by a row near its top, and its reader.
 _FORMATS_WITH_NO_HEADER: list[tuple[_Test, _Reader]] = [
     (lambda row: _first_cell(row).upper() == COLUMNS_START, read_inschedule_columns),
-    (lambda row: _first_cell(row).upper() == LOAD_WITH_LOSSES, read_submission_table),
+    (lambda row: _first_cell(row).upper() == "LOAD WITH LOSSES", _read_load_submission),
 ]
 
 

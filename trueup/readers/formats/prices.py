@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from models.blocks import Block, Feed
 from trueup.readers.cells.cell_values import id_column, read_count, read_flag, read_name, read_pnode_id
-from trueup.readers.cells.clock import DATE_COLUMNS, Clock, TimedCells, names_its_hours
+from trueup.readers.cells.clock import DATE_COLUMNS, TIME_COLUMNS, Clock, TimedCells, names_its_hours
 from trueup.readers.files.reading import Piece
 from trueup.readers.formats.node_names import pnode_named
 from trueup.readers.formats.other_feeds import DAY_AHEAD, refuse_unverified_five_minutes
@@ -130,7 +130,8 @@ def _current(timed: TimedCells) -> TimedCells:
     if current.all():
         return timed
     timed.cells.tally("superseded rows left out", ~current)
-    return TimedCells(timed.cells.where(current), timed.periods[current], timed.doubts[current])
+    cells = timed.cells.without("row_is_current", *TIME_COLUMNS).where(current)
+    return TimedCells(cells, timed.periods[current], timed.doubts[current])
 
 
 def _ids_of_names(cells: Cells, column: str) -> pa.Array:

@@ -37,7 +37,8 @@ def split(
     form_at[positions], output_at[positions] = forms, range(len(positions))
     # Memory that is never written to costs nothing.
     numbers = np.empty((len(positions), rows), np.int64)
-    bounds = np.zeros((len(positions), rows + 1), np.int32)
+    bounds = np.empty((len(positions), rows + 1), np.int32)
+    bounds[:, 0] = 0
     texts = np.empty((len(positions), len(chunk)), np.uint8)
     counts = np.zeros(len(positions), np.int64)
     text = np.frombuffer(chunk, np.uint8)
@@ -54,26 +55,26 @@ def _column(form: Form, numbers: Ints, bounds: _Bounds, text: Bytes) -> pa.Array
     if form is Form.TEXT:
         return cells
     runs = cells.dictionary_encode()
-    return pa.DictionaryArray.from_arrays(runs.indices.to_numpy()[numbers], runs.dictionary, safe=False)
+    indexes = numbers if len(runs.dictionary) == len(cells) else runs.indices.to_numpy().astype(np.int64).take(numbers)
+    return pa.DictionaryArray.from_arrays(indexes, runs.dictionary, safe=False)
 
 
 @inlined
-def _bytes_equal_to(word: int, character: int) -> int:
-    """Its lowest bit that is set lies in the first of the word's bytes that is this character."""
-    difference = word ^ (character * _ONES)
-    return (difference - _ONES) & ~difference & _HIGH_BITS
+def _bytes_below(word: int, limit: int) -> int:
+    """Its lowest bit that is set lies in the first of the word's bytes that is below the limit."""
+    return (word - limit * _ONES) & ~word & _HIGH_BITS
 
 
 @inlined
 def _end_of_cell(text: Bytes, at: int, delimiter: int) -> int:
-    """The index of the next delimiter or line end. The text ends in one."""
+    """The index of the next delimiter, line end or lower control character. The text ends in a line feed."""
     while at + 8 <= len(text):
         word = eight_bytes(text, at)
-        found = _bytes_equal_to(word, delimiter) | _bytes_equal_to(word, LINE_FEED) | _bytes_equal_to(word, _RETURN)
+        found = _bytes_below(word ^ (delimiter * _ONES), 1) | _bytes_below(word, _RETURN + 1)
         if found:
             return at + (trailing_zeros(found) >> 3)
         at += 8
-    while byte(text, at) != delimiter and byte(text, at) != LINE_FEED and byte(text, at) != _RETURN:
+    while byte(text, at) != delimiter and byte(text, at) > _RETURN:
         at += 1
     return at
 
@@ -104,14 +105,16 @@ def _price(text: Bytes, at: int, end: int) -> int:
 
 @inlined
 def _same(text: Bytes, at: int, other: Bytes, other_at: int, length: int) -> bool:
-    done = 0
-    while done + 8 <= length:
-        if eight_bytes(text, at + done) != eight_bytes(other, other_at + done):
-            return False
-        done += 8
-    while done < length and byte(text, at + done) == byte(other, other_at + done):
-        done += 1
-    return done == length
+    difference = 0
+    if length < 8:
+        for index in range(length):
+            difference |= byte(text, at + index) ^ byte(other, other_at + index)
+    else:
+        for index in range(0, length, 8):
+            # The last word overlaps the one before it, so that it ends with the cell.
+            start = min(index, length - 8)
+            difference |= eight_bytes(text, at + start) ^ eight_bytes(other, other_at + start)
+    return difference == 0
 
 
 @kernel

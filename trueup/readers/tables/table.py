@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 from itertools import islice
@@ -81,6 +81,8 @@ class Cells:
     table: Table
     columns: Mapping[str, pa.Array]
     lines: Ints
+    # Some of the batch's rows have been left out.
+    is_part: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -110,7 +112,12 @@ class Cells:
         if keep.all():
             return self
         mask = pa.array(keep)
-        return Cells(self.table, {name: cells.filter(mask) for name, cells in self.columns.items()}, self.lines[keep])
+        columns = {name: cells.filter(mask) for name, cells in self.columns.items()}
+        return Cells(self.table, columns, self.lines[keep], is_part=True)
+
+    def without(self, *names: str) -> "Cells":
+        """Columns that have been read need not be copied when rows are left out."""
+        return replace(self, columns={name: cells for name, cells in self.columns.items() if name not in names})
 
     def without_empty_rows(self) -> "Cells":
         if any(pa.types.is_integer(column.type) for column in self.columns.values()):
@@ -143,6 +150,8 @@ class Cells:
         column = self.columns.get(name)
         if column is not None and pa.types.is_dictionary(column.type):
             indexes = column.indices.to_numpy()
+            if not self.is_part:
+                return column.dictionary.to_pylist(), indexes
             # Rows that were left out may have left their cells in the dictionary.
             in_use = np.zeros(len(column.dictionary), bool)
             in_use[indexes] = True

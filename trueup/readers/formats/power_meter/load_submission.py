@@ -26,14 +26,13 @@ from trueup.readers.formats.power_meter.accounts import Account
 from trueup.readers.formats.power_meter.periods import ONE_HOUR, periods_of
 from trueup.readers.tables.table import Row
 
-LOAD_WITH_LOSSES = "LOAD WITH LOSSES"
 _TITLE = re.compile(r"\s*(\S.*?)\s+load submission\s*", re.I)
 # Each quantity, with the start of its row's label in the table, and its element in the XML.
 _QUANTITIES = {
     "interchange": ("ACTUAL NET METER INTERCHANGE", "actualnmi"),
     "generation": ("TOTAL INTERNAL GENERATION", "totalinternalgen"),
     "ehv_losses": ("EHV LOSSES", "sharelosses"),
-    "with_losses": (LOAD_WITH_LOSSES, "loadwithlosses"),
+    "with_losses": ("LOAD WITH LOSSES", "loadwithlosses"),
     "without_losses": ("LOAD WITHOUT LOSSES", "loadwithoutlosses"),
     "factor": ("DERATION FACTOR", "derationfactor"),
 }
