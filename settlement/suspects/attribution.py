@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from settlement.suspects.comparison import BALANCE, BLOCK, Comparison
+from settlement.suspects.comparison import BALANCE, DAY, Comparison
 from settlement.suspects.episodes import Episode, examine
 from settlement.suspects.faults import Fault, fit
 from settlement.suspects.robust import Floats, median_ratio, mostly, size
@@ -42,8 +42,8 @@ def mirror(error: Floats, episode: Episode, metered: Floats, estimated: Floats) 
         return Mirror.UNCLEAR
     if 0.5 < ratio < 2 and any(map(episode.overlaps, examine(metered, estimated, BALANCE)[1])):
         return Mirror.SHOWN
-    if neighbour.baseline_blocks:
-        doubt = 4 * neighbour.wander(neighbour.error) * np.sqrt(BLOCK / known.sum() + 1 / neighbour.baseline_blocks)
+    if neighbour.baseline_days:
+        doubt = 4 * neighbour.standard_error(neighbour.error, hours)
     else:
         doubt = neighbour.tolerance.bias
     margin = 0.25 + doubt * size(neighbour.expected[hours][known]) / size(error[known])
@@ -116,7 +116,7 @@ def _froze_at_the_start(read: Floats, true: Floats, hours: slice) -> Fault | Non
     fault = _constant(read[hours])
     if fault is None:
         return None
-    moving = np.flatnonzero(np.abs(read[: hours.start + BLOCK // 2] - fault.mwh) > 0)
+    moving = np.flatnonzero(np.abs(read[: hours.start + DAY // 2] - fault.mwh) > 0)
     if not len(moving):
         return None
     stopped = int(moving[-1]) + 1
@@ -125,8 +125,8 @@ def _froze_at_the_start(read: Floats, true: Floats, hours: slice) -> Fault | Non
         in_time = hours.start - stopped <= _PAST and mostly(np.diff(past) != 0)
     else:
         # A unit that shuts down also reads 0. A solar plant's meter may have died at any time of the night before.
-        day_before = read[max(stopped - BLOCK, 0) : max(hours.start - BLOCK, 0)]
-        in_time = hours.start - stopped <= 3 or (hours.start - stopped < BLOCK and mostly(day_before == 0))
+        day_before = read[max(stopped - DAY, 0) : max(hours.start - DAY, 0)]
+        in_time = hours.start - stopped <= 3 or (hours.start - stopped < DAY and mostly(day_before == 0))
     used_to, implied = size(past) / np.isfinite(past).sum(), size(true[hours]) / np.isfinite(true[hours]).sum()
     return fault if in_time and used_to / 3 <= implied <= used_to * 3 else None
 

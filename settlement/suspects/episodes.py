@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.alerts import FaultKind
-from settlement.suspects.comparison import BLOCK, Comparison, Tolerance
+from settlement.suspects.comparison import DAY, Comparison, Tolerance
 from settlement.suspects.faults import Fault, fit
 from settlement.suspects.robust import Floats, best_stretch, bridged, mostly, size, surprise
 
@@ -22,7 +22,7 @@ _LEAST_GAIN = 8.0
 # What each fitted number costs, once and for each hour, so that the plainer of two faults that fit wins.
 _COST_OF_A_NUMBER, _HOURLY_COST_OF_A_NUMBER = 2.0, 0.03
 # An error must be this many standard errors of the evidence's own wander, unless it is this share of the flow.
-_STANDARD_ERRORS = 6.0
+_STANDARD_ERRORS = 5.0
 _BEYOND_DOUBT = 0.3
 # A fault is over once this many hours have spoken against it.
 _HOURS_TO_RECOVER = 6
@@ -61,7 +61,7 @@ def examine(read: Floats, evidence: Floats, tolerance: Tolerance) -> tuple[Compa
         for episode in episodes:
             healthy[episode.hours] = False
         better = Comparison(read, evidence, tolerance, healthy)
-        if better.baseline_blocks and better.bias != comparison.bias:
+        if better.baseline_days and better.bias != comparison.bias:
             return better, _episodes(better)
     return comparison, episodes
 
@@ -80,7 +80,7 @@ def correction(comparison: Comparison, episode: Episode) -> Floats:
     # Undoing a sign or a shift gives the truth exactly, and the evidence only to within its noise.
     is_exact = (np.abs(by_evidence - by_formula) <= 4 * comparison.noise[hours]) & (fault.kind in ("sign", "shift"))
     mwh = np.where(np.isnan(by_evidence) | is_spike | is_exact, by_formula, by_evidence)
-    across_gaps = (bridged(comparison.expected, BLOCK) - comparison.read)[hours]
+    across_gaps = (bridged(comparison.expected, DAY) - comparison.read)[hours]
     return np.nan_to_num(np.where(np.isnan(mwh), across_gaps, mwh))
 
 
@@ -108,7 +108,7 @@ def _joined(episodes: list[Episode]) -> list[Episode]:
     """Episodes with less than a day between them are one muddle, unless they are two formulas or mostly one."""
     chains: list[list[Episode]] = []
     for episode in episodes:
-        if chains and episode.start - chains[-1][-1].stop < BLOCK:
+        if chains and episode.start - chains[-1][-1].stop < DAY:
             chains[-1].append(episode)
         else:
             chains.append([episode])
@@ -247,6 +247,8 @@ class _Search:
         else:
             showing = np.abs(error) > np.maximum(comparison.noise[hours] / 2, tolerance.error / 2 * flow)
             showing &= np.abs(error) > tolerance.of_peak / 2 * comparison.peak
+            if episode.fault.kind != "offset":
+                showing &= ~self._is_idle[hours]
             is_large = share >= tolerance.error and self._is_lasting(episode, int(showing.sum()))
         if not is_large or self._evidence_is_frozen(episode):
             return False
@@ -262,7 +264,7 @@ class _Search:
 
     def has_blown_over(self, episode: Episode) -> bool:
         """Real check readings have bad days. One that is over within two is reported only if it is gross."""
-        is_brief = not episode.lasts and episode.stop - episode.start < 2 * BLOCK
+        is_brief = not episode.lasts and episode.stop - episode.start < 2 * DAY
         return is_brief and self._share(episode) < _BEYOND_DOUBT
 
     def _is_lasting(self, episode: Episode, showing: int) -> bool:
@@ -275,14 +277,14 @@ class _Search:
     def _least_mwh(self, episode: Episode) -> float:
         comparison, tolerance = self._comparison, self._comparison.tolerance
         # A plant that never runs has no peak to go by, and its estimate is seldom quite 0.
-        never_ran = not comparison.baseline_blocks and episode.fault.kind in ("dead", "stuck", "offset", "other")
+        never_ran = not comparison.baseline_days and episode.fault.kind in ("dead", "stuck", "offset", "other")
         return max(tolerance.mwh * (20 if never_ran else 1), tolerance.of_peak * comparison.peak)
 
     def _could_be_rounding(self, episode: Episode) -> bool:
         """Rounding to whole MWh follows no formula closely, nor does it set in after a day of exact agreement."""
         comparison, hours = self._comparison, episode.hours
         before = comparison.error[: episode.start][comparison.flowing[: episode.start]]
-        if len(before) >= BLOCK and np.mean(before == 0) > 0.9:
+        if len(before) >= DAY and np.mean(before == 0) > 0.9:
             return False
         is_exact = size(self._misfit(episode.fault)[hours]) < 0.05 * size(comparison.error[hours])
         return episode.fault.kind == "other" or not is_exact or not np.nanstd(comparison.evidence[hours])
@@ -298,18 +300,16 @@ class _Search:
         return not evidence[frozen].any() or bool(np.nanstd(comparison.evidence) > 0)
 
     def _standard_error(self, episode: Episode) -> float:
-        """Of the difference between the episode and the baseline, as a share of the flow."""
         comparison = self._comparison
         residuals = comparison.error.copy()
         residuals[episode.hours] = self._misfit(episode.fault)[episode.hours]
-        blocks = max(comparison.flowing[episode.hours].sum() / BLOCK, 0.25)
-        return comparison.wander(residuals) * float(np.sqrt(1 / blocks + 1 / max(comparison.baseline_blocks, 1)))
+        return comparison.standard_error(residuals, episode.hours)
 
     def with_its_end(self, episode: Episode) -> Episode:
         """The last episode lasts, up to the last hour with evidence, unless the hours after it speak against it."""
         comparison, after = self._comparison, slice(episode.stop, None)
         if episode.fault.kind == "other":
-            is_over = (self._unexplained_gains[after] == -1).sum() >= BLOCK
+            is_over = (self._unexplained_gains[after] == -1).sum() >= DAY
         else:
             gains = self._gains(episode.fault)[after]
             is_over = (gains < -1).sum() >= _HOURS_TO_RECOVER and gains.sum() < -2 * _LEAST_GAIN

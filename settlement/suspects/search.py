@@ -15,7 +15,7 @@ from models.alerts import EvidenceKind
 from models.blocks import Ints
 from models.hourly_events import split_check_subject
 from settlement.suspects.attribution import Mirror, attribute, mirror
-from settlement.suspects.comparison import BALANCE, BLOCK, CHECK, ESTIMATE, Comparison
+from settlement.suspects.comparison import BALANCE, CHECK, DAY, ESTIMATE, Comparison
 from settlement.suspects.episodes import Episode, correction, examine
 from settlement.suspects.faults import Fault
 from settlement.suspects.history import History, SumRows
@@ -205,7 +205,7 @@ def _as_wholes(episodes: list[Episode]) -> list[Episode]:
     """One meter's fault follows no formula in a sum of meters, where it may be found in pieces."""
     wholes: list[Episode] = []
     for episode in episodes:
-        if wholes and episode.start - wholes[-1].stop < 2 * BLOCK:
+        if wholes and episode.start - wholes[-1].stop < 2 * DAY:
             wholes[-1] = replace(episode, start=wholes[-1].start, fault=Fault("other"))
         else:
             wholes.append(replace(episode, fault=Fault("other")))
