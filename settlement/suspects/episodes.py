@@ -173,6 +173,8 @@ class _Search:
         seeds = [seed.episode for seed in (unexplained, max(faint, key=_gain)) if seed.gain >= _LEAST_GAIN]
         if not seeds:
             return None
+        if not any(map(self._is_promising, seeds)):
+            return seeds[0]
         fits = [self._refined(kind, seed, window) for seed in dict.fromkeys(seeds) for kind in _KINDS]
         best = max((found for found in fits if found and self._explains(found.episode)), key=_gain, default=None)
         if best is None:
@@ -183,6 +185,14 @@ class _Search:
             if is_small or not self.is_worth_reporting(best.episode):
                 return unexplained.episode
         return replace(best.episode, fault=best.episode.fault.plainest())
+
+    def _is_promising(self, seed: Episode) -> bool:
+        """Most stretches are a passing run of noise, and fitting every kind to each would take most of the time."""
+        comparison, tolerance = self._comparison, self._comparison.tolerance
+        if seed.stop - seed.start < tolerance.hours // 3:
+            return False
+        flow = size(comparison.expected[seed.hours][comparison.known[seed.hours]])
+        return size(comparison.error[seed.hours]) >= 0.9 * tolerance.error * flow
 
     def _refined(self, kind: FaultKind, seed: Episode, window: slice) -> _Fit | None:
         """Fits the fault to the stretch and the stretch to the fault, in turn."""
