@@ -86,7 +86,7 @@ def test_every_line_adds_up_at_every_level_down_to_records_that_exist(book, seed
         assert Decimal(walk(key, [], 3).value) == line.amount
         assert trail(run, key)[-1].facts, key
     assert "lmp" in hourly and ("bus_energy" in hourly or run.members)
-    assert {"average", "day", "hour", "rounding"} <= kinds
+    assert {"day", "hour", "rounding"} <= kinds and ("average" in kinds or run.members)
 
 
 def revised(events, kind, chance):

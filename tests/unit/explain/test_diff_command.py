@@ -67,6 +67,16 @@ def test_anothers_usage_is_a_change_of_share(changes):
     assert named(change) == [("psi_usage", "L2")]
 
 
+def test_a_left_over_cent_that_moves_is_traced_to_the_others_loads(changes):
+    # E's exact share stays 88.125. L1's becomes 52.86795 and L2's 211.50705, whose larger remainders take the cents.
+    found = changes(
+        small.schedule("N", "14.998", hours=24, revision=2), small.schedule("R", "60.002", hours=24, revision=2)
+    )
+
+    change = found["E", "meter_correction_allocation"]
+    assert (effects(change), change["revised"]["total"]) == (("0.01", "0.00", "0.00", "0.01"), 48)
+
+
 def test_a_registry_change_is_named(changes):
     moved = {**small.registry()[-1], "lse": "IDLE", "revision": 2}
 

@@ -49,10 +49,19 @@ class Causes:
             yield from self._facts.among(step.rests_on)
             for rule in step.hourly() if step.hourly else ():
                 yield from self._facts.behind(rule)
-        if not any(step.hourly for step in steps):
-            # Where a step has other operands in the two runs, its own facts chose them.
-            yield from self._between(_inputs(old), _inputs(new), both_needed=len(steps) == 2)
-            yield from self._between(_pieces(old), _pieces(new))
+        if any(step.hourly for step in steps):
+            return
+        # Where a step has other operands in the two runs, its own facts chose them.
+        by_inputs = list(self._between(_inputs(old), _inputs(new), both_needed=len(steps) == 2))
+        yield from by_inputs or self._behind_left_over_cent(old, new)
+        yield from self._between(_pieces(old), _pieces(new))
+
+    def _behind_left_over_cent(self, old: Step | None, new: Step | None) -> Iterator[Revised]:
+        """A share can gain or lose a cent when others' weights move, though their total stays the same."""
+        if old and new and old.kind == "share":
+            for before, after in paired(_inputs(old), _inputs(new), key=lambda step: step.key):
+                if before and after and before.kind == "sum":
+                    yield from self._behind(before, after)
 
 
 def _moving_figure(step: Step) -> Decimal | None:
