@@ -15,10 +15,13 @@ class Postings:
     def __init__(self) -> None:
         self.balances: dict[LineKey, Decimal] = defaultdict(Decimal)
 
-    @property
     @money.exact
-    def total(self) -> Decimal:
-        return sum(self.balances.values(), ZERO)
+    def charges_and_credits(self) -> tuple[Decimal, Decimal]:
+        """Apart, as most of a whole market's lines net to nothing."""
+        balances = self.balances.values()
+        return sum((max(balance, ZERO) for balance in balances), ZERO), sum(
+            (min(balance, ZERO) for balance in balances), ZERO
+        )
 
     @money.exact
     def post(self, run: RunCompleted, lines: Sequence[IssuedLine]) -> list[str]:

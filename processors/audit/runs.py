@@ -37,7 +37,8 @@ class CheckedClose:
     rules_version: int
     digest: str
     # What billing has posted for the month after this close.
-    posted: str
+    charges: str
+    credits: str
     differences: list[str]
 
 
@@ -122,12 +123,14 @@ class _Auditor:
         for close in _closes(record):
             is_run = close.run <= len(record.runs)
             differences = postings.post(close, lines.pop((str(close.month), close.run), [])) if is_run else []
+            charged, credited = postings.charges_and_credits()
             yield CheckedClose(
                 month=str(close.month),
                 run=close.run if is_run else None,
                 rules_version=close.rules_version,
                 digest=close.digest,
-                posted=f"{postings.total:.2f}",
+                charges=f"{charged:.2f}",
+                credits=f"{credited:.2f}",
                 differences=[*self._against_the_input(close, postings), *differences],
             )
 

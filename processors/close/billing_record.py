@@ -1,6 +1,6 @@
 """What the `runs` and `closes` topics say has been billed. It is given their records, and reads nothing itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -55,6 +55,8 @@ class BillingRecord:
         self._foreign_events: list[str] = []
         self._run_copies: list[str] = []
         self._run_doubts: list[str] = []
+        # For each month, the last answer that says that a run was issued.
+        self._last_billed: dict[Month, _RunRecord] = {}
         # Of the line topics, as the ledger last found them.
         self.foreign_lines: list[str] = []
         self.line_doubts: list[str] = []
@@ -70,7 +72,16 @@ class BillingRecord:
     @property
     def doubts(self) -> list[str]:
         """Why what was billed is not known. No close bills while there is a doubt."""
-        return [*self._run_doubts, *self.line_doubts]
+        return [*self._run_doubts, *self._missing_runs(), *self.line_doubts]
+
+    def _missing_runs(self) -> Iterator[str]:
+        """With its lines gone too, a run's answer is the only sign that it was billed."""
+        for where, token, run in self._last_billed.values():
+            if run and run.run > len(self.month(run.month).runs) and token not in self.disowned:
+                yield (
+                    f"{where} says that run {run.run} of {run.month} was billed, but the runs topic lacks it. Restore "
+                    f"the output topics. {disown_advice(token)}"
+                )
 
     def month(self, month: Month) -> MonthRecord:
         return self.months.setdefault(month, MonthRecord())
@@ -93,9 +104,9 @@ class BillingRecord:
             _advance(self._billed, event.command)
         if not isinstance(event, RunBlocked):
             self._run_records.append(_RunRecord(where, token_of(value), event))
-            self._place_run(self._run_records[-1])
+            self._file_run(self._run_records[-1])
 
-    def _place_run(self, record: _RunRecord) -> None:
+    def _file_run(self, record: _RunRecord) -> None:
         where, token, run = record
         if token in self.disowned:
             return
@@ -126,6 +137,8 @@ class BillingRecord:
         self.disown(answer.disowned)
         if answer.month is None:
             return
+        if answer.outcome == "billed" and isinstance(answer.result, RunCompleted):
+            self._last_billed[answer.month] = _RunRecord(where, token_of(value), answer.result)
         if answer.outcome == "previewed":
             record = self.month(answer.month)
             record.previews = [*record.previews, answer][-_PREVIEWS_REMEMBERED:]
@@ -142,7 +155,7 @@ class BillingRecord:
         for month in self.months.values():
             month.runs = []
         for record in self._run_records:
-            self._place_run(record)
+            self._file_run(record)
 
 
 def _advance(positions: dict[str, int], command: str) -> bool:

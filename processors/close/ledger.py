@@ -14,7 +14,7 @@ from processors.close.billing_record import MonthRecord as MonthRecord
 from processors.days.messages import token_of
 from processors.kafka.clients import position_of
 from processors.kafka.range_reader import RangeReader, TrimmedError
-from processors.kafka.topics import Partition, Topics, flat
+from processors.kafka.topics import MissingTopicError, Partition, Topics, flat
 from settlement.statement import LineKey
 
 LINE_TOPICS = ("charges", "allocations")
@@ -76,6 +76,8 @@ class Ledger:
         ends = self._topics.ends(["runs", "closes"])
         if not self._positions:
             self._positions = self._topics.starts(["runs", "closes"])
+        if ends["runs", 0] < self._positions["runs", 0]:
+            raise MissingTopicError(f"{self._topics.name('runs')} has lost records that were read from it")
         # Runs first, so that an answer finds its run.
         for topic, take in (("runs", self.record.take_run_event), ("closes", self.record.take_answer)):
             for message in self._reader.messages({(topic, 0): [(self._positions[topic, 0], ends[topic, 0])]}):
@@ -172,11 +174,11 @@ def read_billing_record(topics: Topics) -> BillingRecord:
     """With its foreign records and its doubts."""
     with RangeReader(topics) as reader:
         ledger = Ledger(topics, reader)
-        # Lines that have no run may be those of a close that was committed between the two readings.
+        # Lines or an answer that have no run may be those of a close that was committed between the two readings.
         for _ in range(2):
             ledger.catch_up()
             ledger.look_past_the_last_run()
-            if not ledger.record.line_doubts:
+            if not ledger.record.doubts:
                 break
         return ledger.record
 

@@ -35,6 +35,8 @@ def test_a_sound_run_passes(stored):
     audit = json.loads(deployment.run("audit", "--json").stdout)
     assert audit["ok"]
     assert [(close["month"], close["run"], close["differences"]) for close in audit["closes"]] == [("2025-11", 1, [])]
+    # The two ties' $440, and the supplier's $1,004.50 of reconciliations.
+    assert (audit["closes"][0]["charges"], audit["closes"][0]["credits"]) == ("1444.50", "-1444.50")
 
 
 def test_a_run_that_missed_a_record_is_neither_reproduced_nor_passed(stored):

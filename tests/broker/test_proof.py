@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from confluent_kafka import KafkaError, Uuid
 from confluent_kafka.admin import AdminClient, NewPartitions
 
-from processors.kafka.topics import BLOCKS, FACTS, SUMS
+from processors.kafka.topics import BLOCKS, FACTS, SUMS, ClusterUnfitError
 from tests.support.deployment import Deployment
 from tests.support.end_txn_proxy import EndTxnProxy
 from tests.support.servers import Servers, require_local_stack, wait_until
@@ -167,7 +167,7 @@ def test_records_that_a_broker_lost_and_others_replaced(servers, prefix, tmp_pat
         system.send([correction("2024-01", "99", 5), correction("2024-02", "11", 2)])
         system.close("2024-02")
 
-        # The worker sees nothing of it until the offsets have been used again.
+        # No worker sees the log while it is shorter: by the time one looks, the offsets have been used again.
         system.workers[0].kill()
         kafka.kill_broker(0)
         with segment.open("r+b") as file:
@@ -176,7 +176,8 @@ def test_records_that_a_broker_lost_and_others_replaced(servers, prefix, tmp_pat
         system.send([correction("2024-01", "12", 2), correction("2024-03", "1"), correction("2024-03", "2", 2)])
         system.start_worker()
 
-        assert system.close("2024-01").outcome == "billed"
+        warnings = system.close("2024-01").result.warnings
+        assert [warning.subject for warning in warnings if warning.code == "lost_input"] == [f"{prefix}corrections/0"]
         assert deltas(system, "2024-01", 2) == ["70.00", "-70.00"]
         assert causes(system.close("2024-02")) == [("lost_input", f"{prefix}corrections")]
         system.run("audit", "2024-01")
@@ -195,5 +196,5 @@ def test_a_rebuild_deletes_nothing_where_topics_have_no_ids(deployment, monkeypa
     with monkeypatch.context() as patch:
         patch.setattr(AdminClient, "describe_topics", without_ids)
         result = CliRunner().invoke(rebuild.command, ["--yes"], env=deployment.env)
-    assert "id" in str(result.exception)
+    assert isinstance(result.exception, ClusterUnfitError)
     assert deployment.topics.epoch() == epoch

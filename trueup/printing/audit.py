@@ -11,7 +11,7 @@ def show_audit(audit: Audit) -> None:
     for sentence in audit.notices[:_MOST_NOTICES]:
         notice(sentence)
     if audit.closes:
-        headings = ("Month", "Close", "Rules", "Digest", "Posted to date $", "Result")
+        headings = ("Month", "Close", "Rules", "Digest", "Charges to date $", "Credits to date $", "Result")
         show_table("Closes, settled again from the input topics", headings, list(map(_row, audit.closes)))
         say()
     for close in audit.closes:
@@ -35,6 +35,7 @@ def _row(close: CheckedClose) -> tuple[str, ...]:
         _name(close),
         str(close.rules_version),
         close.digest[:_DIGEST_SHOWN],
-        figure(close.posted),
+        figure(close.charges),
+        figure(close.credits),
         result,
     )

@@ -110,6 +110,10 @@ def test_a_missing_run_is_a_doubt_and_a_copy_or_junk_is_only_named():
     assert "where run 2 is due" in record_of(run(1), run(3)).doubts[0]
 
 
+def test_an_answer_shows_that_a_month_was_billed_although_its_run_has_gone():
+    assert "run 1 of 2025-11 was billed" in record_of(answer("billed", 1, result=run(1))).doubts[0]
+
+
 def test_a_disowned_run_stays_disowned_for_whoever_reads_the_topics_later():
     events = [run(1), run(1, digest="of another system"), b'{"type": "run_completed"}', run(2)]
     tokens = [doubt.split()[-1] for doubt in record_of(*events).doubts]
