@@ -67,6 +67,26 @@ def test_nodes_are_paged_ordered_and_found_by_id_or_name(console):
     assert found(kind="generator") == []
 
 
+def test_five_minute_data_is_counted_and_priced_by_interval(tmp_path):
+    start = {"start": "2025-11-02T01:00:00-05:00"}
+    peaker = [
+        {"type": "pnode", "id": "g", "kind": "generator"},
+        {"type": "meter", "id": "G", "kind": "generator", "party": HOSTILE_ID, "counterparty": "A", "pnode": "g"},
+        {"type": "meter_reading_5min", "meter": "G", "mw": [120] + [0] * 11, **start},
+        {"type": "lmp_5min", "pnode": "g", "total": [300] + [20] * 11, **start},
+    ]
+    with running_console([write_folder(tmp_path, [*first_bill(), *peaker])]) as console:
+        feeds = {feed["feed"]: feed for feed in console.get(f"{MONTH}/completeness")["feeds"]}
+        day = console.get(f"{MONTH}/node/hours", pnode="g", day="2025-11-02")
+    readings = feeds["meter_reading_5min"]
+    assert readings["unit"] == "intervals"
+    assert readings["days"][:2] == [{"present": 0, "expected": 0}, {"present": 12, "expected": 300}]
+    # 10 MWh at $300, and not at the hour's mean of $43.33.
+    assert fields(day["hours"][2:3], "mwh", "price", "cost") == [("10.000000", "43.333333", "3000.000000000000")]
+    assert len(day["intervals"]) == 300
+    assert day["intervals"][24] == {**start, "mw": "120.000000", "price": "300.000000"}
+
+
 def test_a_nodes_days_add_up_to_its_month(console):
     node = console.get(f"{MONTH}/node", pnode="a")
     assert sum(Decimal(day["mwh"]) for day in node["days"]) == Decimal(node["mwh"]) == 7210

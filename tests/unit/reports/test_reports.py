@@ -63,6 +63,14 @@ def test_an_hour_with_no_prices_is_empty_and_is_named(tmp_path):
     assert "load bus A has no LMP for 1 hour: 2025-11-05T00:00-05:00" in result.stderr
 
 
+def test_an_hour_with_only_five_minute_prices_is_reported_at_their_mean(tmp_path):
+    # Bus A has 20 of the zone's 100 MWh. A mean of $40 in place of $35 adds $1.
+    five_minutes = {"type": "lmp_5min", "pnode": "A", "start": small.START, "total": [150] + [30] * 11}
+    path = written(tmp_path, [*EVENTS, small.lmp("A", 35, revision=2, withdrawn=True), five_minutes])
+    result = trueup("report", "zone-prices", path, "--month", "2025-11")
+    assert cells(result, "total")[:2] == ["36.250000", "35.250000"]
+
+
 def test_a_day_that_lacks_its_loss_factors_is_not_reported_at_factor_zero(tmp_path):
     factors = {"type": "loss_factor", "edc": "E", "start": small.START, "factor": ["0.5"] * 24}
     path = written(tmp_path, [*small.registry(last="2025-11-06"), *small.hourly(hours=48), factors])

@@ -44,7 +44,7 @@ function intervalChart(intervals, tick) {
   const points = intervals.map(({ start, mw, price }) => ({ start, price, mwh: mw }));
   const onTheHour = (point) => point.start.slice(14, 16) === "00" && tick(point);
   const options = { title: "LMP and MW by five-minute interval", name: hourOf, tick: onTheHour, labels: { price: "$/MWh", mwh: "MW" } };
-  return [h("h3", "By five-minute interval"), priceChart(points, options)];
+  return [h("h3", "By five-minute interval"), priceChart(points, options), h("p.small.aside", "An hour with twelve readings and twelve prices costs Σ MW × LMP / 12.")];
 }
 
 function dayHours({ hours, intervals }) {

@@ -1,4 +1,4 @@
-import { card, code, h, meter, table } from "../elements.js";
+import { card, code, h, meter, muted, table } from "../elements.js";
 import { unlessDown } from "../failures.js";
 import { dayName, figure, percent } from "../figures.js";
 import { monthHeading } from "../frame.js";
@@ -33,7 +33,8 @@ function show(answer) {
   if (!answer.feeds.length) return card("By day and feed", h("p.empty", "No day has data yet."));
   const columns = [
     ["Feed", (feed) => code(feed.feed)],
-    ["Values", (feed) => [figure(feed.present), feed.unit === "intervals" && h("div.small", "five-minute")], "figure"],
+    ["Counted in", (feed) => muted(feed.unit), "wide"],
+    ["Values", (feed) => figure(feed.present), "figure"],
     ["Expected", (feed) => figure(feed.expected), "figure wide"],
     ["Complete", (feed) => feed.expected > 0 && [percent(feed), meter(feed.present, feed.expected)], "figure"],
   ];

@@ -51,10 +51,13 @@ function changesCards(month, runs, answer) {
 
 export async function differencesPage({ get, query }, name) {
   const month = await get(["months", name]);
-  const options = month.runs.filter((run) => !run.blocked).map((run) => [run.key, run.label]);
+  const settled = month.runs.filter((run) => !run.blocked);
+  // Runs in different views cannot be compared.
+  const { view } = settled.find((run) => run.key === query.new) ?? settled.at(-1) ?? {};
+  const options = settled.filter((run) => run.view === view).map((run) => [run.key, run.label]);
   if (options.length < 2 && !(query.old && query.new)) {
     const how = month.runs[0]?.folder ? "Give --from once for each folder." : "Closing it again after a correction gives another.";
-    return [monthHeading(month, "Differences"), callout("info", `Differences need two runs of the month, and ${options.length ? "only one" : "none"} can be read. ${how}`)];
+    return [monthHeading(month, "Differences"), callout("info", `Differences need two runs of the month in one view, and ${options.length ? "only one" : "none"} can be read. ${how}`)];
   }
   const runs = { old: query.old ?? options.at(-2)[0], new: query.new ?? options.at(-1)[0] };
   const answer = await get(["months", name, "differences"], { ...query, ...runs });

@@ -69,7 +69,7 @@ function runsTable(month) {
   const settled = month.runs.filter((run) => !run.blocked);
   const isLive = month.runs.some((run) => !run.folder);
   const changes = (run) => {
-    const before = settled[settled.indexOf(run) - 1];
+    const before = !run.blocked && settled.slice(0, settled.indexOf(run)).findLast((earlier) => earlier.view === run.view);
     return before && link(href([month.month, "differences"], { old: before.key, new: run.key }), `since ${before.label.replace(/^Run /, "run ")}`);
   };
   const columns = [
@@ -83,7 +83,7 @@ function runsTable(month) {
     ["Net $", (run) => figure(run.amount), "figure wide"],
     isLive && ["Net billed $", (run) => run.delta && amount(run.delta, signed(run.delta)), "figure wide"],
     ["Digest", (run) => run.digest && h("code", { title: run.digest }, run.digest.slice(0, 12)), "wide"],
-    ["Changes", changes],
+    ["Changes", changes, "whole"],
     month.runs.some(request) && ["Request", (run) => h("div.long", request(run)), "wide"],
   ];
   const empty = month.state === "unknown" ? "No run can be read now." : `No run yet. Issue one with trueup close ${month.month}.`;
