@@ -79,7 +79,7 @@ def attribute(
         if constant := _constant(readings[meter][hours]):
             candidates[meter] = constant
         elif explanation.misfit <= _CLEARLY_WORSE * max(least, noise / 2):
-            candidates[meter] = explanation.fault
+            candidates[meter] = explanation.fault.plainest()
     return candidates
 
 
