@@ -148,6 +148,8 @@ class _Sheet:
         fields: dict[str, object] = {"type": event_type}
         if event_type == "billing_rate" and row.keys() & {"start", "day"}:
             row = {name: text for name, text in row.items() if name != "month"}
+        if event_type == "pnode" and keyword(row.get("kind", "")) != "aggregate":
+            row = {name: text for name, text in row.items() if name != "nodes"}
         for name, text in row.items():
             try:
                 fields[name] = read_field(event_type, name, text, self._spelling, self._reading)
