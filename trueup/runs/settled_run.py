@@ -2,10 +2,9 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 from models.documents import Document
@@ -136,8 +135,8 @@ class SettledRun:
     def line_id(self, key: LineKey) -> str:
         return line_id(str(self.month), self.issued_in.get(key, self.number), *key)
 
-    def find_line(self, text: str, gone: Iterable[LineKey] = ()) -> LineKey:
-        """The line of an id from any of the month's runs. It may have gone since; `gone` adds to those searched."""
+    def find_line(self, text: str) -> LineKey:
+        """The line of an id from any of the month's runs. It may have gone since."""
         wanted = LineId.parse(text)
         if wanted.month != self.month:
             raise InputError(f"line {text} is of {wanted.month}, and this is {self.label}.")
@@ -145,7 +144,7 @@ class SettledRun:
         if wanted.line in self._keys_by_hash:
             return self._keys_by_hash[wanted.line]
         documents = [*self.settlement.registry.documents, *self.settlement.totals.documents]
-        for key in chain(gone, possible_lines(documents, self.line_items)):
+        for key in possible_lines(documents, self.line_items):
             if _hash_of(key) == wanted.line:
                 return key
         keys = [self._keys_by_hash[near] for near in nearest(wanted.line, self._keys_by_hash)]
