@@ -20,8 +20,11 @@ from models.outputs import (
     RunCompleted,
 )
 from processors.close.ledger import read_ledger
+from processors.days.facts_table import FactsPartition
 from processors.days.faust_app import DayApp
-from processors.kafka.topics import BLOCKS, FACTS, SUMS
+from processors.days.messages import STATE_VERSION
+from processors.intake.registry_feed import is_registry
+from processors.kafka.topics import BLOCKS, FACTS, SUMS, by_source
 from settlement import deadlines, rules
 from settlement.close import settle_facts
 from tests.formats.samples import SAMPLES, epoch_of, input_and_output, produce, records
@@ -90,6 +93,10 @@ async def test_the_state_tables_open_and_equal_their_changelogs(sample, servers,
 
     blocks = (Block.decode(tables[FACTS].get(key)) for key in tables[FACTS].keys(blocks_prefix(sample)))
     assert settled_with_the_registry_of(sample, blocks) == (sample / "run-folder/statement.csv").read_bytes()
+    if sample.name == f"v{STATE_VERSION}":
+        facts, cut = FactsPartition(tables[FACTS], epoch), by_source(stored_run(sample).offsets)
+        assert facts.is_whole
+        assert all(facts.tiling(source).holds(0, end) for source, end in cut.items() if not is_registry(source))
     for topic, table in tables.items():
         last = {row["key"]: row["value"] for row in records(sample) if row["topic"] == topic}
         assert last

@@ -9,14 +9,14 @@ from contextlib import suppress
 _ADD_PARTITIONS_TO_TXN, _END_TXN = 24, 26
 
 
-def _frames(connection):
+def frames(connection):
     """Kafka's requests or responses, each with its length before it."""
     with suppress(OSError), connection.makefile("rb") as stream:
         while len(length := stream.read(4)) == 4:
             yield length + stream.read(int.from_bytes(length))
 
 
-def _address_bytes(host, port):
+def address_bytes(host, port):
     return host.encode() + struct.pack(">i", port)
 
 
@@ -50,7 +50,7 @@ class EndTxnProxy:
             for connection in (client, broker):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             threading.Thread(target=self._pass_responses, args=(broker, client), daemon=True).start()
-            for request in _frames(client):
+            for request in frames(client):
                 api_key = int.from_bytes(request[4:6])
                 if api_key == _END_TXN and self.is_armed:
                     self.is_armed, self.held = False, request
@@ -62,9 +62,9 @@ class EndTxnProxy:
 
     def _pass_responses(self, broker, client):
         """The broker's address is replaced with the proxy's, or clients would go round it."""
-        real, proxied = _address_bytes(*self._broker), _address_bytes(*self._server.server_address)
+        real, proxied = address_bytes(*self._broker), address_bytes(*self._server.server_address)
         with suppress(OSError):
-            for response in _frames(broker):
+            for response in frames(broker):
                 client.sendall(response.replace(real, proxied))
             client.shutdown(socket.SHUT_RDWR)
 
@@ -72,7 +72,7 @@ class EndTxnProxy:
         request, self.held = self.held, None
         with socket.create_connection(self._broker) as broker:
             broker.sendall(request)
-            response = next(_frames(broker))
+            response = next(frames(broker))
         # The length, the correlation id and the throttle time come first. From version 3, so does a count of tags.
         at = 12 + (int.from_bytes(request[6:8]) >= 3)
         self.error_code = int.from_bytes(response[at : at + 2])
