@@ -40,6 +40,8 @@ from settlement.rules import Rulebook, Rules, rulebook
 from settlement.schedule_9.recovery import Schedule9, schedule_9
 from settlement.statement import Line, Statement
 
+_LARGE_REGISTRY = 1000
+
 
 @dataclass(frozen=True)
 class Settlement:
@@ -196,9 +198,16 @@ def operating_day(facts: FactStore, registry: Registry, day: date) -> OperatingD
 
 
 def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> Iterator[DaySummary]:
-    """Two days at a time: much of the fold runs outside Python's lock."""
-    with ThreadPoolExecutor(2) as pool:
-        yield from pool.map(lambda day: summarise(operating_day(facts, registry, day)), days)
+    """A large market's days go two at a time, as much of their folds runs outside Python's lock."""
+
+    def summary(day: date) -> DaySummary:
+        return summarise(operating_day(facts, registry, day))
+
+    if len(registry.documents) < _LARGE_REGISTRY:
+        yield from map(summary, days)
+    else:
+        with ThreadPoolExecutor(2) as pool:
+            yield from pool.map(summary, days)
 
 
 def settle_facts(facts: FactStore, month: Month, settings: RuleSettings, version: int | None = None) -> Settlement:

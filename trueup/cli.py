@@ -86,3 +86,6 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         click.echo(f"Error: {place}{error.strerror or error}", err=True)
         sys.exit(1)
+    finally:
+        # Spares the collections at exit, which would walk every module's objects.
+        gc.freeze()

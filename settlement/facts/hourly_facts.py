@@ -5,17 +5,21 @@ A five-minute feed is folded in the same way, with intervals for hours.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.blocks import MISSING, WITHDRAWN, Block, Ints, Mask
+from models.blocks import HOURLY_SCHEMA, MISSING, WITHDRAWN, Block, Feed, Ints, Mask
 from settlement.findings import HourMark, marks
 
-_WORTH_REMEMBERING = 1000
+# From this many ids on, a look-up is worth Arrow's overhead, and worth remembering.
+_MANY = 1000
+_NO_ROWS = pa.RecordBatch.from_pylist([], schema=HOURLY_SCHEMA)
 
 
 class Ids:
@@ -23,10 +27,19 @@ class Ids:
 
     def __init__(self, names: Iterable[str], whole: "Ids | None" = None) -> None:
         self.names = list(names)
-        self.array = pa.array(self.names, pa.string())
-        self.part_of: tuple[Ids, Ints] | None = None
-        if whole is not None:
-            self.part_of = whole, pc.index_in(self.array, whole.array).to_numpy()
+        self.part_of = None if whole is None else (whole, whole.positions_of(self.names))
+
+    @cached_property
+    def array(self) -> pa.Array:
+        return pa.array(self.names, pa.string())
+
+    def positions_of(self, names: list[str]) -> Ints:
+        """A name that is not in the list gets the position after its last."""
+        return np.fromiter(map(self._positions.get, names, repeat(len(self))), np.int64, len(names))
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
 
     def __len__(self) -> int:
         return len(self.names)
@@ -70,11 +83,17 @@ class HourlyFacts:
         if ids.part_of:
             whole, positions = ids.part_of
             return self.find(whole)[positions]
+        if len(ids) <= _MANY and len(self.ids) <= _MANY:
+            return self.subjects.positions_of(ids.names)
         if (rows := self._found.get(ids)) is None:
             rows = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
-            if len(ids) > _WORTH_REMEMBERING:
+            if len(ids) > _MANY:
                 self._found[ids] = rows
         return rows
+
+    @cached_property
+    def subjects(self) -> Ids:
+        return Ids(self.ids.to_pylist())
 
     def take(self, ids: Ids) -> Series:
         """The feed's first number. The result may be shared, and is not to be changed."""
@@ -83,7 +102,7 @@ class HourlyFacts:
     def take_parts(self, ids: Ids, parts: int) -> list[Series]:
         """The first `parts` of the feed's numbers."""
         taken = self.parts_of_rows(self.find(ids), parts)
-        if len(ids) > _WORTH_REMEMBERING:
+        if len(ids) > _MANY:
             self._taken[ids] = taken[0]
         return taken
 
@@ -103,7 +122,8 @@ class HourlyFacts:
         unknown = np.ones(len(self.ids) + 1, bool)
         unknown[self.find(known)] = False
         rows = np.flatnonzero(unknown[:-1])
-        return marks(code, self.ids.take(rows).to_pylist(), self.by_hour(self.present[rows]))
+        if len(rows):
+            yield from marks(code, self.ids.take(rows).to_pylist(), self.by_hour(self.present[rows]))
 
     def by_hour(self, marked: Mask) -> Mask:
         """The hours that have a marked interval. An hourly feed's mask stays as it is."""
@@ -141,6 +161,19 @@ class HourlyFacts:
         if not withdrawn.any():
             return self.standing
         return np.where(np.append(withdrawn[self.row], False)[self.standing], len(self.row), self.standing)
+
+
+def no_facts(feed: Feed, day: date) -> HourlyFacts:
+    """The fold of a feed that has no rows."""
+    shape = (1, len(feed.periods(day)))
+    return HourlyFacts(
+        Block(feed, day, _NO_ROWS),
+        ids=_NO_ROWS.column("id"),
+        standing=np.zeros(shape, np.int64),
+        row=np.zeros(0, np.int64),
+        numbers=np.full((feed.width, 1), MISSING),
+        conflicts=np.zeros(shape, bool),
+    )
 
 
 def fold(block: Block, admitted: Mask | None = None, *, first_revision_counts: bool = False) -> HourlyFacts:

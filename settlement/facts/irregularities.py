@@ -10,7 +10,7 @@ from models.blocks import Feed, Ints, Mask
 from models.market_calendar import EASTERN, INTERVALS_PER_HOUR, from_microseconds, microseconds, midnight
 from settlement.facts import admission
 from settlement.facts.five_minutes import hourly_means, in_twelfths, interval_counts
-from settlement.facts.hourly_facts import HourlyFacts, Ids, fold
+from settlement.facts.hourly_facts import HourlyFacts, fold
 from settlement.facts.operating_day import OperatingDay
 from settlement.findings import HourMark, hour_bits, marks
 
@@ -130,7 +130,7 @@ def _adjustments(day: OperatingDay, feed: Feed) -> Iterator[HourMark]:
 
 def _five_minute_readings(day: OperatingDay) -> Iterator[HourMark]:
     facts = day.facts(Feed.METER_READING_5MIN)
-    meters = Ids(facts.ids.to_pylist())
+    meters = facts.subjects
     [intervals] = facts.parts_of_rows(slice(-1), 1)
     means, hourly = hourly_means(intervals), in_twelfths(day.facts(Feed.METER_READING).take(meters))
     apart = np.abs(means.values - hourly.values) > _ROUNDING_OF_A_READING * INTERVALS_PER_HOUR

@@ -5,7 +5,6 @@ from datetime import date, datetime
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 
 from models.blocks import Block, Feed, by_feed
 from models.documents import distinct, documents_in
@@ -14,7 +13,7 @@ from models.monthly_events import DayAccounted
 from settlement.arrays.layout import Layout, layout_of
 from settlement.facts import admission
 from settlement.facts.five_minutes import either, hourly_means, in_twelfths
-from settlement.facts.hourly_facts import HourlyFacts, Ids, Series, fold
+from settlement.facts.hourly_facts import HourlyFacts, Ids, Series, fold, no_facts
 from settlement.facts.registry import RegistryView, is_downloaded
 from settlement.facts.revisions import Standing, highest, versions_by_fact
 
@@ -41,8 +40,7 @@ class OperatingDay:
     def latest(self, feed: Feed) -> HourlyFacts:
         """The highest revisions, admitted or not."""
         if feed not in self._latest:
-            block = self.blocks.get(feed) or Block(feed, self.day, pa.RecordBatch.from_pylist([], schema=feed.schema))
-            self._latest[feed] = fold(block)
+            self._latest[feed] = fold(self.blocks[feed]) if feed in self.blocks else no_facts(feed, self.day)
         return self._latest[feed]
 
     def facts(self, feed: Feed) -> HourlyFacts:
@@ -65,7 +63,9 @@ class OperatingDay:
 
     @cached_property
     def accounted(self) -> Standing[DayAccounted] | None:
-        versions = versions_by_fact(self.documents, DayAccounted, lambda event: event.day)
+        # A month's first day also holds all its corrections and usage, which need not be parsed for this.
+        candidates = (document for document in self.documents if '"day_accounted"' in document.json)
+        versions = versions_by_fact(candidates, DayAccounted, lambda event: event.day)
         return highest(versions[self.day]) if versions else None
 
     @property
