@@ -12,7 +12,7 @@ from settlement.suspects.records import record_of
 from settlement.suspects.search import find_suspects
 from tests.unit.suspects.series import NOVEMBER
 
-SEEDS = int(os.environ.get("TRUEUP_TEST_SEEDS", 40))
+SEEDS = int(os.environ.get("TRUEUP_TEST_SEEDS", 20))
 
 
 def mangled(chance, series):

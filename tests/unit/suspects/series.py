@@ -2,8 +2,14 @@
 
 import numpy as np
 
+from models.blocks import REGISTRY_DAY
 from models.market_calendar import Month, hour_text
 from models.outputs import RuleSettings
+from settlement.close import operating_day, registry_of
+from settlement.suspects.evidence import day_evidence
+from settlement.suspects.history import History
+from settlement.suspects.records import record_of
+from settlement.suspects.search import find_suspects
 from tests.support.settling import facts_of
 from trueup.analysis.suspects.review import MonthFacts, review
 
@@ -61,7 +67,12 @@ def edc(name, estimated, lmp=None):
     return events + hourly("lmp", [lmp] * len(estimated), "total", pnode=bus) if lmp else events
 
 
-def suspects(events):
+def suspects(events, priced=False):
+    """Prices take a settlement of November, which is most of the time."""
     facts = facts_of(events)
-    found = review([NOVEMBER, NOVEMBER + 1], lambda month: MonthFacts(facts, RuleSettings()), NOVEMBER.last_day)
-    return [record for _, record in found.entries]
+    if priced:
+        found = review([NOVEMBER], lambda month: MonthFacts(facts, RuleSettings()), NOVEMBER.last_day)
+        return [record for _, record in found.entries]
+    registry = registry_of(facts)
+    history = History(day_evidence(operating_day(facts, registry, day)) for day in facts.days() if day != REGISTRY_DAY)
+    return [record_of(found, lambda month, meter: None, NOVEMBER.last_day) for found in find_suspects(history)]

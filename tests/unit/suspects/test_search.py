@@ -83,7 +83,9 @@ def test_a_generator_is_held_against_its_estimate_less_the_estimators_bias_and_i
     estimate = hourly("bus_energy", noisy(TRUE, bias=-0.03), pnode="GEN")
     assert suspects(generator("G", TRUE) + estimate) == []
     read = faulty(TRUE, 300, lambda true: true * 0.9)
-    (found,) = suspects(generator("G", read) + estimate + hourly("lmp", [40] * HOURS, "total", pnode="GEN"))
+    (found,) = suspects(
+        generator("G", read) + estimate + hourly("lmp", [40] * HOURS, "total", pnode="GEN"), priced=True
+    )
     assert (found.meter, found.kind, found.evidence) == ("G", "scale", "bus_energy")
     assert float(found.months[0].mwh) == pytest.approx((TRUE - read).sum(), rel=0.05)
     assert float(found.months[0].amount) == pytest.approx(40 * float(found.months[0].mwh))
@@ -117,7 +119,7 @@ def two_edcs(ties, imports=None):
 def test_a_faulty_internal_tie_shows_in_two_edcs_and_is_reported_once():
     assert suspects(two_edcs(tie("T", flow(200)))) == []
     read = faulty(flow(200), 300, lambda true: true * 0.7)
-    (found,) = suspects(two_edcs(tie("T", read)))
+    (found,) = suspects(two_edcs(tie("T", read)), priced=True)
     assert (found.meter, found.kind, found.evidence) == ("T", "scale", "edc_balance")
     assert "shows the opposite" in found.seen
     assert float(found.months[0].mwh) == pytest.approx((flow(200) - read).sum(), rel=0.05)
