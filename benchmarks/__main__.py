@@ -1,5 +1,6 @@
 """`python3 run.py bench`: Trueup beside its peers, on one broker and in one run. docs/performance.md has the method."""
 
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -34,6 +35,8 @@ def main(
     save: Path | None,
 ) -> None:
     """Run the benchmarks and print the ratios. The targets are stated for --scale 1; the default is a quick check."""
+    # An installed program has its bytecode. Without it, every short command would be timed compiling its source.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with (
         interrupted_by_sigterm(),
         tempfile.TemporaryDirectory(prefix="trueup-bench-") as folder,

@@ -37,7 +37,7 @@ def _java_command(peer: str, scratch: Path, java: str) -> list[str]:
 
 
 def run_flink(
-    brokers: str, prefix: str, scratch: Path, *, parallelism: int = 2, java: str = "java", timeout: float = _HOUR
+    brokers: str, prefix: str, scratch: Path, *, parallelism: int, java: str = "java", timeout: float = _HOUR
 ) -> PeerResult:
     """Flink, keeping versioned values and per-bus sums in arrays on the heap. A small month understates it."""
     jvm = _java_command("flink", scratch, java)

@@ -45,7 +45,10 @@ def race(bench: Bench) -> None:
 def _run_peer(bench: Bench, peer: str) -> PeerResult:
     where = (bench.stack.brokers, bench.plain[0].settings.prefix, bench.scratch)
     if peer == "flink":
-        return runs.run_flink(*where, java=bench.java)
+        # Even one task has three busy threads, so on few cores either may be faster.
+        tried = [runs.run_flink(*where, parallelism=tasks, java=bench.java) for tasks in (1, 2)]
+        notice(f"  Flink with one task and with two: {tried[0].seconds:.1f} s and {tried[1].seconds:.1f} s")
+        return min(tried, key=lambda result: result.seconds)
     if peer == "streams":
         return runs.run_kafka_streams(*where, java=bench.java)
     if peer == "faust":
