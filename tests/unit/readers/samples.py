@@ -9,9 +9,17 @@ import openpyxl
 
 EASTERN = ZoneInfo("America/New_York")
 LMP_HEADER = [
-    *("datetime_beginning_utc", "datetime_beginning_ept", "pnode_id", "pnode_name", "type"),
-    *("system_energy_price_rt", "total_lmp_rt", "congestion_price_rt", "marginal_loss_price_rt"),
-    *("row_is_current", "version_nbr"),
+    "datetime_beginning_utc",
+    "datetime_beginning_ept",
+    "pnode_id",
+    "pnode_name",
+    "type",
+    "system_energy_price_rt",
+    "total_lmp_rt",
+    "congestion_price_rt",
+    "marginal_loss_price_rt",
+    "row_is_current",
+    "version_nbr",
 ]
 LOAD_HEADER = "datetime_beginning_utc,mkt_region,zone,load_area,mw,is_verified\n"
 # From 23:00 Eastern on the eve of the 25-hour day.
