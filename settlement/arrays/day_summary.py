@@ -229,7 +229,11 @@ def _hourly_prices(
         return already_printed[id(hourly)]
 
     def printed(kind: str, name: str, aggregate: AggregatePrice, **more: list[Decimal | None]) -> HourlyPrices:
-        series = {"mwh": aggregate.mwh, **dict(zip(COMPONENTS, aggregate.prices, strict=True)), **more}
+        series: dict[str, Sequence[Decimal | None]] = {
+            "mwh": aggregate.mwh,
+            **dict(zip(COMPONENTS, aggregate.prices, strict=True)),
+            **more,
+        }
         return HourlyPrices(kind, name, hour_text(day.hours.start), {key: texts(each) for key, each in series.items()})
 
     for residual in residuals:
