@@ -51,7 +51,9 @@ def as_jsonl(*types):
 def test_a_sheet_is_recognised_by_its_columns_and_gives_the_event(read, kind):
     expected = read(as_jsonl(kind)).facts
     assert any(expected)
-    assert read(as_csv([EVENTS[kind], map(cell, EVENTS[kind].values())])).facts == expected
+    # Check readings have the columns of a meter's own.
+    name = "checks.csv" if kind == "check_reading" else "sheet.csv"
+    assert read(as_csv([EVENTS[kind], map(cell, EVENTS[kind].values())]), name).facts == expected
 
 
 def test_one_sheet_with_a_type_column_holds_every_type(read):
@@ -96,13 +98,14 @@ def test_a_bad_field_that_rules_version_1_ignores_refuses_a_file_only_under_late
     ("name", "more", "kind"),
     [
         ("check_readings.csv", "note", "check_reading"),
-        ("tie.csv", "source", "check_reading"),
+        ("tie_check.csv", "source", "check_reading"),
+        ("tie.csv", "source", "meter_reading"),
         ("meter_readings.csv", "source", "meter_reading"),
         ("tie.csv", "type", "meter_reading"),
         ("tie.csv", "edc", "meter_reading"),
     ],
 )
-def test_readings_are_checks_only_if_the_files_name_or_a_source_says_so(read, name, more, kind):
+def test_readings_are_checks_only_if_the_files_name_says_so(read, name, more, kind):
     assert [row[0] for row in read(f"meter,start,mwh,{more}\nT,{START},5,actual\n", name).rows] == [kind]
 
 

@@ -208,17 +208,16 @@ def _file_name(table: Table) -> str:
 
 
 def _holds_check_readings(table: Table) -> bool:
-    """They have the columns of a meter's own readings. Where there is a doubt, they stay out of the bill."""
-    name = _file_name(table)
-    if re.search(r"check.?(reading|meter)|(^|\[)checks?[].]", name):
+    """They have the columns of a meter's own readings, so the file's name must say so."""
+    name, has_source = _file_name(table), "source" in table.header
+    if re.search(r"check.?(reading|meter)|(^|\[)checks?[].]", name) or (has_source and "check" in name):
         return True
-    if "source" not in table.header or re.search("meter.?reading", name):
-        return False
-    table.reading.notice(
-        "has a source column, so it is read as check readings, which are never billed. "
-        "For a meter's own readings, give --column source=ignore"
-    )
-    return True
+    if has_source and not re.search("meter.?reading", name):
+        table.reading.notice(
+            "is read as the meters' own readings. If they are check readings, name it check_readings, "
+            "or add a column type with check_reading"
+        )
+    return False
 
 
 def _lists_reconciliation_items(table: Table) -> bool:
