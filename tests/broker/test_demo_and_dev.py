@@ -33,7 +33,9 @@ def test_the_demo_gives_the_same_statement_with_kafka_and_without(tmp_path):
     assert "Kafka cannot run here" in without
     statement = (tmp_path / "trueup-demo/run-3/statement.csv").read_bytes()
     assert statement == (tmp_path / "alone/run-3/statement.csv").read_bytes()
-    assert len(json.loads((tmp_path / "alone/run-3/run.json").read_text())["totals"]) == 20
+    assert len(json.loads((tmp_path / "alone/run-3/run.json").read_text())["totals"]) == 25
+    planted_fault = "TIE-00002: Against its check readings from the neighbour, it reads 33.3% too low."
+    assert planted_fault in with_kafka and planted_fault in without
     assert "Meter correction" in run(tmp_path, *shlex.split(re.search(r"explain 2025-11 .*", with_kafka)[0]))
 
 
