@@ -1,4 +1,4 @@
-"""A small invented month that keeps being revised, and what `settle` makes of it without a fault."""
+"""A small invented month with five-minute meters that keeps being revised, and what `settle` makes of it."""
 
 import json
 from decimal import Decimal
@@ -20,20 +20,28 @@ def _events(batches):
 class ChangingMonth:
     def __init__(self, chance):
         self._chance = chance
-        self._invented = InventedMonth(str(MONTH), scale=0.002)
+        self._invented = InventedMonth(str(MONTH), scale=0.002, five_minute=True)
         self.first_events = _events(self._invented.records("lists"))
         self._facts = MemoryFacts()
         self._summaries = {}
-        self._lines = 0
+        self._statement = None
+        self.events = []
         self._round = 10
 
     def revisions(self):
-        """Prices, reconciled kWh and corrections, on days of every partition."""
-        events = _events(self._invented.more_corrections(2, self._next_round()))
+        """Corrections, hourly prices and reconciled kWh on days of every partition, and a day's five-minute data."""
+        events = self.corrections()
         first = self._chance.randrange(len(MONTH.days) - 2)
         for day in MONTH.days[first : first + 3]:
             events += [self.revised_kwh(day), self._revised("lmp", day, "total", "energy")]
-        return events
+        return [
+            *events,
+            self._revised("meter_reading_5min", day, "mw"),
+            self._revised("lmp_5min", day, "total", "energy"),
+        ]
+
+    def corrections(self, count=2):
+        return _events(self._invented.more_corrections(count, self._next_round()))
 
     def revised_kwh(self, day):
         return self._revised("load_reconciliation", day, "kwh")
@@ -48,18 +56,22 @@ class ChangingMonth:
         self._round += 1
         return self._round
 
-    def note(self, events):
+    def add(self, events):
         """These have been published."""
-        for block in blocks_of(events, self._lines + 1):
+        for block in blocks_of(events, len(self.events) + 1):
             self._facts.add([block])
             self._summaries.pop(block.day, None)
-        self._lines += len(events)
+        self.events += events
+        self._statement = None
 
     def statement(self):
         """The steps of `settle`, but a day with no new facts is not summarised again."""
+        if self._statement:
+            return self._statement
         registry = registry_of(self._facts)
         changed = [day for day in MONTH.days if day not in self._summaries]
         self._summaries |= zip(changed, summaries_of(self._facts, registry, changed), strict=True)
         settlement = close_month(MONTH, [self._summaries[day] for day in MONTH.days], registry, RuleSettings())
         assert not settlement.blocked, settlement.findings
-        return settlement.statement.csv
+        self._statement = settlement.statement.csv
+        return self._statement

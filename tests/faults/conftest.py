@@ -15,7 +15,7 @@ class _SharedLane:
 
     def get(self):
         if self._lane is None:
-            lane = Lane(self._servers, f"f{secrets.token_hex(4)}.", self._folders.mktemp("lane"))
+            lane = Lane(self._servers, f"f{secrets.token_hex(4)}.", self._folders.mktemp("lane"), has_links=True)
             self._lane = self._cleanup.enter_context(lane)
         return self._lane
 

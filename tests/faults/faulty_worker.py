@@ -2,7 +2,8 @@
 
 The file `armed` in the folder FAULT_TRAPS names a point and an action. The first worker to reach that point renames the
 file to `fired-<pid>` and acts: `kill` is SIGKILL, `freeze` is SIGSTOP, and `hold` stops that one thread until the file
-is deleted. FAULT_GUARD_OFF names a guard to switch off, to show that the verifier notices.
+is deleted. FAULT_GUARD_OFF names a guard to switch off, to show that the verifier notices. FAULT_OTHER_RELEASE
+makes it summarise days under another version, and FAULT_CONDITIONS names the file that conditions.py follows.
 """
 
 import functools
@@ -17,18 +18,22 @@ from processors.close import publisher
 from processors.close.ledger import Ledger
 from processors.close.publisher import Publisher
 from processors.close.summary_collector import SummaryCollector
-from processors.days.day_keeper import DayKeeper
+from processors.days import mending, messages
 from processors.days.facts_table import FactsPartition
+from processors.days.summary_server import SummaryServer
 from processors.days.sums_table import SumsPartition
 from processors.days.table_store import BlockStore, TablePartition
+from processors.intake.gathering import Gathering
 from processors.intake.service import Intake
 from processors.kafka import clients
+from tests.faults.conditions import ConditionsFollower
 from trueup import cli
 
 
 class Point(NamedTuple):
     moment: str
-    owner: type
+    # A class or a module.
+    owner: object
     method: str
     # A method that must have given something since the arming, so that the trap fires with work in flight.
     follows: tuple[type, str] | None = None
@@ -36,6 +41,7 @@ class Point(NamedTuple):
 
 _BLOCK = (FactsPartition, "add")
 POINTS = {
+    "before_receipts": Point("before", Intake, "_send_receipts", (Gathering, "finish")),
     "blocks_sent": Point("after", Intake, "_send"),
     "before_offset_commit": Point("before", Intake, "_commit", (Intake, "_send")),
     "after_offset_commit": Point("after", Intake, "_commit", (Intake, "_send")),
@@ -46,9 +52,11 @@ POINTS = {
     "merging_blocks": Point("before", TablePartition, "store", (FactsPartition, "merge_small_blocks")),
     "saving_sums": Point("before", TablePartition, "store", (SumsPartition, "writes")),
     "recovering": Point("after", BlockStore, "apply_changelog_batch"),
+    "mending": Point("before", mending, "save"),
+    "rewinding": Point("after", FactsPartition, "without_rows"),
     "cut_pinned": Point("before", SummaryCollector, "collect"),
     "asking_for_summaries": Point("before", SummaryCollector, "_ask"),
-    "summary": Point("after", DayKeeper, "_reply"),
+    "summary": Point("after", SummaryServer, "_reply"),
     "before_transaction": Point("before", Publisher, "publish"),
     "inside_transaction": Point("before", Publisher, "_send_outcome"),
     "before_transaction_commit": Point("before", Publisher, "_commit"),
@@ -94,9 +102,11 @@ class Traps:
         point = POINTS[name]
         if point[:3] != here or (point.follows and self._worked.get(point.follows) != arming):
             return
+        # The blocks reach the broker, and the checkpoint or the receipts that should follow them do not.
         if name == "inside_changelog":
-            # The block reaches the broker, and the position that should follow it does not.
             arguments[1].client.flush()
+        elif name == "before_receipts":
+            arguments[0]._producer.client.flush()
         fired = self._folder / f"fired-{os.getpid()}"
         try:
             (self._folder / "armed").rename(fired)
@@ -141,9 +151,8 @@ GUARDS_OFF = {"transaction": _no_transaction, "fencing": _no_fencing, "read_comm
 def main():
     if guard := os.environ.get("FAULT_GUARD_OFF"):
         GUARDS_OFF[guard]()
+    if os.environ.get("FAULT_OTHER_RELEASE"):
+        messages.SUMMARY_VERSION += 1
+    ConditionsFollower(Path(os.environ["FAULT_CONDITIONS"])).start()
     Traps(Path(os.environ["FAULT_TRAPS"])).lay()
     cli.main()
-
-
-if __name__ == "__main__":
-    main()

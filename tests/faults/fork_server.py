@@ -1,13 +1,16 @@
 """Starts faulty workers by forking one process that has done their imports, which are most of a start's CPU time.
 
-Each is still a process of its own, with no state or connection from before. One that restarts itself does so in full.
+Each is still a process of its own, with no state or connection from before. One that starts itself afresh is forked
+anew too, in place of its `exec`.
 """
 
 import atexit
 import contextlib
 import functools
+import gc
 import json
 import os
+import random
 import select
 import signal
 import socket
@@ -15,65 +18,84 @@ import socketserver
 import subprocess
 import sys
 import tempfile
-import threading
+import time
 from pathlib import Path
 
 from trueup.local import ChildProcess
 
 _ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[2])}
 _LISTENING = "listening"
-_starting = threading.Lock()
 
 
 class ForkedWorker(ChildProcess):
     def __init__(self, log_file, env):
-        argv = [sys.executable, "-P", "-m", "tests.faults.faulty_worker", "worker"]
-        super().__init__(argv, log_file, env | _ENVIRONMENT, name=log_file.stem)
+        super().__init__(["trueup", "worker"], log_file, env, name=log_file.stem)
 
-    def start(self):
+    def start(self, **env):
+        """`env` holds until it is next started."""
         with self.log_file.open("ab") as log:
             self._log_start = log.tell()
-        self._process = _Fork({"argv": self.argv, "env": self._env, "log": str(self.log_file)})
+        self._process = _Fork({"env": self._env | env, "log": str(self.log_file)})
         return self
 
     def log_since_start(self):
-        return self.log_file.read_bytes()[self._log_start :].decode(errors="replace")
+        with self.log_file.open("rb") as log:
+            log.seek(self._log_start)
+            return log.read().decode(errors="replace")
 
 
 class _Fork:
-    """What ChildProcess needs of subprocess.Popen. The server sends two lines: the pid, and later the exit status."""
+    """What ChildProcess needs of subprocess.Popen.
+
+    It sends the worker's parent a byte for each signal, and gets a line for each pid and one for the exit status.
+    """
 
     def __init__(self, request):
-        with _starting:
-            address = _server_address()
-        with socket.socket(socket.AF_UNIX) as connection:
-            connection.connect(address)
-            connection.sendall(json.dumps(request).encode() + b"\n")
-            self._replies = connection.makefile("rb", buffering=0)
-        self.pid, self.returncode = int(self._replies.readline()), None
+        self._connection = socket.socket(socket.AF_UNIX)
+        self._connection.connect(server_address())
+        self._connection.sendall(json.dumps(request).encode() + b"\n")
+        self._replies = self._connection.makefile("rb", buffering=0)
+        self._pid = self.returncode = None
+        self._read_reply()
+
+    @property
+    def pid(self):
+        self.poll()
+        return self._pid
+
+    def _read_reply(self):
+        name, number = self._replies.readline().split()
+        if name == b"pid":
+            self._pid = int(number)
+        else:
+            self.returncode = int(number)
+            self._replies.close()
+            self._connection.close()
 
     def poll(self, timeout=0):
-        if self.returncode is None and select.select([self._replies], [], [], timeout)[0]:
-            with self._replies:
-                self.returncode = int(self._replies.readline())
+        while self.returncode is None and select.select([self._replies], [], [], timeout)[0]:
+            self._read_reply()
         return self.returncode
 
     def wait(self, timeout=None):
-        if self.poll(timeout) is None:
-            raise subprocess.TimeoutExpired("the worker", timeout)
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while self.poll(0.1) is None:
+            if time.monotonic() > deadline:
+                raise subprocess.TimeoutExpired("the worker", timeout)
         return self.returncode
 
     def send_signal(self, number):
         if self.poll() is None:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self.pid, number)
+            with contextlib.suppress(BrokenPipeError):
+                self._connection.sendall(bytes([number]))
 
     terminate = functools.partialmethod(send_signal, signal.SIGTERM)
     kill = functools.partialmethod(send_signal, signal.SIGKILL)
 
 
 @functools.cache
-def _server_address():
+def server_address():
+    """The first call starts the server."""
     cleanup = contextlib.ExitStack()
     atexit.register(cleanup.close)
     folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="forks-")))
@@ -88,45 +110,81 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
 
 
 class _Parent(socketserver.StreamRequestHandler):
+    """It writes the worker's log, which therefore goes on while the worker's own disk is full."""
+
     def handle(self):
         request = json.loads(self.rfile.readline())
         # Out of the server's process group, so that this process outlives it for long enough to end the worker.
         os.setsid()
+        self._is_ending = False
+        env = request["env"]
+        with Path(request["log"]).open("ab", buffering=0) as log:
+            while env and not self._is_ending:
+                status, env = self._run_worker(env, log)
+        with contextlib.suppress(BrokenPipeError):
+            self.wfile.write(b"status %d\n" % status)
+
+    def _run_worker(self, env, log):
+        """Gives its exit status, and the environment that it wants to start afresh with, if it does."""
+        output, worker_output = os.pipe()
+        restart, worker_restart = os.pipe()
         if not (pid := os.fork()):
-            self._become_worker(request)
-        self.wfile.write(b"%d\n" % pid)
-        ended = threading.Event()
-        threading.Thread(target=self._end_with_the_tests, args=(pid, ended), daemon=True).start()
-        status = os.waitpid(pid, 0)[1]
-        ended.set()
-        self.wfile.write(b"%d\n" % os.waitstatus_to_exitcode(status))
+            self._become_worker(env, worker_output, worker_restart)
+        os.close(worker_output)
+        os.close(worker_restart)
+        with contextlib.suppress(BrokenPipeError):
+            self.wfile.write(b"pid %d\n" % pid)
+        while True:
+            readable = select.select([output, self.connection], [], [])[0]
+            if self.connection in readable:
+                self._pass_signal(pid)
+            if output in readable and not log.write(os.read(output, 65536)):
+                break
+        os.close(output)
+        with os.fdopen(restart, "rb") as pipe:
+            next_env = json.loads(pipe.read() or "null")
+        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), next_env
 
-    def _end_with_the_tests(self, pid, ended):
-        select.select([self.connection], [], [])
-        if not ended.is_set():
-            os.kill(pid, signal.SIGKILL)
+    def _pass_signal(self, pid):
+        """A closed connection means that the tests have ended."""
+        number = signal.SIGKILL
+        with contextlib.suppress(ConnectionError):
+            number = int.from_bytes(self.connection.recv(1)) or number
+        self._is_ending |= number in (signal.SIGKILL, signal.SIGTERM)
+        os.kill(pid, number)
 
-    def _become_worker(self, request):
-        log = os.open(request["log"], os.O_WRONLY | os.O_APPEND)
+    def _become_worker(self, env, output, restart):
+        def start_afresh(*program):
+            os.write(restart, json.dumps(dict(os.environ)).encode())
+            os._exit(0)
+
         for stream in (1, 2):
-            os.dup2(log, stream)
-        os.environ |= request["env"]
-        sys.orig_argv, sys.argv = request["argv"], ["trueup", "worker"]
+            os.dup2(output, stream)
+        # The server's own streams take themselves for a file, and would try to seek.
+        sys.stdout = sys.stderr = os.fdopen(output, "w", buffering=1)
+        os.environ |= env
+        os.execv, sys.argv = start_afresh, ["trueup", "worker"]
         try:
             self.server.run_worker()
         except Exception:
-            self.server.handle_error(request, "the worker")
+            self.server.handle_error(self.request, "the worker")
         finally:
             # A worker that stops cleanly never returns here.
             os._exit(1)
 
 
 def _serve(address):
+    import processors.kafka.coordinators
+    import processors.kafka.fast_reader  # noqa: F401
     import trueup.commands.worker  # noqa: F401
-    from models import decoding
     from tests.faults import faulty_worker
+    from tests.faults.changing_month import ChangingMonth
 
-    decoding.load_scanner()
+    # Settling a month loads the compiled code.
+    month = ChangingMonth(random.Random(1))
+    month.add(month.first_events)
+    month.statement()
+    gc.freeze()
     with _Server(address, _Parent) as server:
         server.run_worker = faulty_worker.main
         print(_LISTENING, flush=True)

@@ -1,7 +1,9 @@
 """One deployment under fire: workers with traps in them, a month that keeps changing, and the runs that are due."""
 
 import json
+import os
 import random
+import subprocess
 import sys
 import time
 import uuid
@@ -13,43 +15,57 @@ from models.events import TOPIC_OF
 from processors.intake.service import intake_progress
 from processors.kafka import clients
 from processors.kafka.clients import KafkaUnavailableError
-from processors.kafka.topics import INPUTS, MissingTopicError
+from processors.kafka.topics import ALL_TOPICS, INPUTS, MissingTopicError
 from tests.faults import verifier
 from tests.faults.changing_month import MONTH, ChangingMonth
 from tests.faults.fork_server import ForkedWorker
+from tests.faults.link import Link
 from tests.support.deployment import Deployment
 from tests.support.servers import wait_until
 from trueup.local.worker_process import READY
 
 PATIENCE = 300
+# Steps of ingest and of a close, at which a change can stand while a fault begins.
+BUSY_POINTS = ("blocks_sent", "before_changelog", "cut_pinned", "inside_transaction", "before_transaction_commit")
 _CLOSE_POINTS = ("cut", "summar", "transaction")
 
 
-class Lane(Deployment):
-    """It starts with run 1 billed. For faults on Kafka or Redis, `servers` must be a local stack of its own."""
+def _is_ready(worker):
+    log = worker.log_since_start()
+    return log.rfind(READY) > log.rfind("starting afresh")
 
-    def __init__(self, servers, prefix, folder, seed=1, size=1, guard_off=""):
-        super().__init__(servers, prefix, folder)
+
+class Lane(Deployment):
+    """`opening` takes it from no topics to run 1 billed.
+
+    For faults on Kafka or Redis, `servers` must be a local stack of its own. For faults of the network, `has_links`
+    puts each worker behind proxies.
+    """
+
+    def __init__(self, servers, prefix, folder, seed=1, size=1, guard_off="", *, has_links=False, opening=None):
+        super().__init__(servers, prefix, folder, create_topics=False)
         self.servers, self.size = servers, size
+        self._has_links, self._opening = has_links, opening or Lane.begin
+        self.links = {}
         self.chance = random.Random(seed)
         self.month = ChangingMonth(self.chance)
-        self.statements = []
+        # The statement that is due for each run in turn, and by its id for each close command.
+        self.statements, self._due = [], {}
+        # The ids of foreign lines that billing has taken back, and the numbers of runs whose input a fault destroyed.
+        self.taken_back, self.runs_without_input = set(), set()
         # Seconds from the latest fault to the answer of the close that followed it.
         self.recovery = None
-        self._struck = self._command = None
+        self._struck = self._command = self._answered_at = None
         self._traps = self.folder / "traps"
         self._traps.mkdir(parents=True)
         self.env |= {"TRUEUP_SESSION_TIMEOUT": "3", "TRUEUP_LOG_LEVEL": "info"}
         self.env |= {"FAULT_TRAPS": str(self._traps), "FAULT_GUARD_OFF": guard_off}
-        self._producer = clients.AckedProducer(self.settings, delivery_timeout_ms=PATIENCE * 1000)
+        self.renew_producer()
         self._answers = clients.consumer(self.settings, f"{prefix}scheduler")
-        self._answers.assign([TopicPartition(self.topics.name("closes"), 0, 0)])
 
     def __enter__(self):
         try:
-            self.revive()
-            self.change(self.month.first_events)
-            self.bill()
+            self._opening(self)
         except BaseException:
             self.__exit__(*sys.exc_info())
             raise
@@ -58,6 +74,18 @@ class Lane(Deployment):
     def __exit__(self, kind, error, trace):
         super().__exit__(kind, error, trace)
         self._answers.close()
+        for link in self.links.values():
+            link.close()
+
+    def start_up(self):
+        self.topics.ensure(ALL_TOPICS)
+        self._answers.assign([TopicPartition(self.topics.name("closes"), 0, 0)])
+        self.revive()
+        self.change(self.month.first_events)
+
+    def begin(self):
+        self.start_up()
+        self.bill()
 
     def wait(self, condition, what):
         """Kafka may be away meanwhile, and its topics may be missing."""
@@ -79,13 +107,21 @@ class Lane(Deployment):
     def state_folder(self, worker):
         return worker.log_file.with_suffix("")
 
-    def start_one(self):
+    def start_one(self, **env):
         """One that has ended starts again on its old folder."""
-        if not (worker := next((worker for worker in self.workers if not worker.running), None)):
-            log = self.folder / f"worker-{len(self.workers) + 1}.log"
-            worker = ForkedWorker(log, self.env | {"TRUEUP_DATA_DIR": str(log.with_suffix(""))})
-            self.workers.append(worker)
-        return worker.start()
+        worker = next((worker for worker in self.workers if not worker.running), None) or self._new_worker()
+        if self._has_links:
+            env = {"TRUEUP_BROKERS": self.links[worker].brokers, **env}
+        return worker.start(**env)
+
+    def _new_worker(self):
+        log = self.folder / f"worker-{len(self.workers) + 1}.log"
+        env = {"TRUEUP_DATA_DIR": str(log.with_suffix("")), "FAULT_CONDITIONS": str(log.with_suffix(".conditions"))}
+        worker = ForkedWorker(log, self.env | env)
+        self.workers.append(worker)
+        if self._has_links:
+            self.links[worker] = Link(self.settings.broker_addresses)
+        return worker
 
     def revive(self, size=None):
         while len(self.running) < (size or self.size):
@@ -96,13 +132,21 @@ class Lane(Deployment):
         self.revive(size)
         for worker in self.running[size or self.size :]:
             worker.stop()
-        for worker in self.running:
-            worker.wait_for_log(READY, PATIENCE)
+        self.wait(lambda: all(map(_is_ready, self.running)), "the workers to be ready")
+        assert len(self.running) == (size or self.size), "a worker has ended by itself"
         self.await_members(len(self.running))
 
     def kill_all(self):
         for worker in self.workers:
             worker.kill()
+
+    def stop_all(self):
+        for worker in self.workers:
+            worker.stop()
+
+    def await_log(self, worker, seen, *signs):
+        """Until one of `signs` comes after the first `seen` characters of its log."""
+        self.wait(lambda: any(sign in worker.log_since_start()[seen:] for sign in signs), " or ".join(signs))
 
     def groups(self):
         return [self.topics.intake_group, self.topics.closer_group, self.topics.days_group(self.topics.epoch())]
@@ -149,18 +193,42 @@ class Lane(Deployment):
         finally:
             self.release()
 
+    @contextmanager
+    def under(self, worker, **conditions):
+        """The keywords are those of Conditions."""
+        self._impose(worker, conditions)
+        try:
+            yield
+        finally:
+            self._impose(worker, {})
+
+    def _impose(self, worker, conditions):
+        token, draft = uuid.uuid4().hex, self.folder / "draft"
+        draft.write_text(json.dumps({"token": token, **conditions}))
+        draft.rename(worker.log_file.with_suffix(".conditions"))
+        self.wait(lambda: not worker.running or token in worker.log_since_start(), "the conditions to hold")
+
     # Input and closes
 
     def change(self, events=None):
         events = events or self.month.revisions()
-        self._publish((TOPIC_OF[event["type"]], event) for event in events)
-        self.month.note(events)
+        self.publish(events)
+        self.month.add(events)
 
-    def _publish(self, records):
-        """Under keys that mean nothing. It outwaits a broker that is slow or away."""
-        for number, (topic, event) in enumerate(records):
-            self._producer.send(self.topics.name(topic), json.dumps(event).encode(), b"%d" % number)
+    def publish(self, events):
+        """Unlike a change, these leave what is due as it is. Their keys mean nothing."""
+        for number, event in enumerate(events):
+            self._producer.send(self.topics.name(TOPIC_OF[event["type"]]), json.dumps(event).encode(), b"%d" % number)
         self._producer.flush()
+
+    def publish_raw(self, topics, text):
+        for topic in topics:
+            self._producer.send(self.topics.name(topic), text.encode(), b"key", 0)
+        self._producer.flush()
+
+    def renew_producer(self):
+        """It outwaits a broker that is slow or away. Its sequence numbers do not survive a log's loss."""
+        self._producer = clients.AckedProducer(self.settings, delivery_timeout_ms=PATIENCE * 1000)
 
     def trickle(self, until, what):
         """One small block after another for one day, as live traffic makes them."""
@@ -168,19 +236,21 @@ class Lane(Deployment):
 
         def one_more():
             self.change([self.month.revised_kwh(day)])
-            self.wait(self._is_taken_in, "intake")
+            self.wait(self.is_taken_in, "intake")
             return until()
 
         self.wait(one_more, what)
 
-    def _is_taken_in(self):
+    def is_taken_in(self):
         progress = intake_progress(self.topics, self.topics.epoch())
         return all(not end or (p in progress and progress[p].end >= end) for p, end in self.topics.ends(INPUTS).items())
 
-    def ask(self):
+    def ask(self, **options):
         """As a scheduler asks: once. This very command must be answered, whatever happens."""
         self._command = uuid.uuid4().hex
-        self._publish([("commands", {"type": "close", "month": str(MONTH), "id": self._command})])
+        self.publish_raw(
+            ["commands"], json.dumps({"type": "close", "month": str(MONTH), "id": self._command, **options})
+        )
 
     def answer(self):
         """To the close that is in flight, or else to a new one."""
@@ -190,17 +260,24 @@ class Lane(Deployment):
         def answered():
             assert self.running, "no worker is left"
             events = [json.loads(m.value()) for m in self._answers.consume(100, 0.02) if not m.error()]
-            return next((event for event in events if event["id"] == self._command), None)
+            return next((event for event in events if event.get("id") == self._command), None)
 
         answer = self.wait(answered, "the close to be answered")
-        self._command = None
+        self._answered_at = time.monotonic()
+        self._due[self._command], self._command = self.month.statement(), None
         return answer
+
+    def refusal(self, cause):
+        """A close must fail, and name the cause. Gives its whole message."""
+        answer = self.answer()
+        assert answer["outcome"] == "failed" and cause in answer["error"], (answer["outcome"], answer["error"])
+        return answer["error"]
 
     def bill(self):
         """The changes since the last run are due as one new run."""
         answer = self.answer()
         if self._struck:
-            self.recovery, self._struck = time.monotonic() - self._struck, None
+            self.recovery, self._struck = self._answered_at - self._struck, None
         self.statements.append(self.month.statement())
         assert answer["outcome"] == "billed", (answer["outcome"], answer["error"])
 
@@ -209,4 +286,11 @@ class Lane(Deployment):
         assert answer["outcome"] == "unchanged", (answer["outcome"], answer["error"])
 
     def verdict(self):
-        return verifier.verify(self.settings.brokers, self.prefix, self.statements)
+        return verifier.verify(self.settings.brokers, self.prefix, self.statements, self._due, self.taken_back)
+
+    def audit_problems(self):
+        command = [sys.executable, "-P", "-m", "trueup", "audit", "--json"]
+        done = subprocess.run(command, env=os.environ | self.env, capture_output=True, text=True, timeout=3 * PATIENCE)
+        assert done.stdout, done.stderr
+        report = json.loads(done.stdout)
+        return list(verifier.audit_problems(report, done.returncode, len(self.statements), self.runs_without_input))

@@ -1,160 +1,172 @@
-"""The fault soak: `python -m tests.faults.soak --seed 1 --faults 200`.
+"""The fault soak: `python -m tests.faults.soak --faults 1000 --minutes 30`.
 
-Lanes run side by side, each on its own Kafka and Redis. The seed fixes each lane's faults and their order, but not the
-timing of the processes.
+Lanes run side by side, each a process with its own Kafka and Redis. The seed fixes each lane's faults and their order,
+but not the timing of the processes. Every kind comes once first. After that, cheap kinds come more often.
 """
 
+import multiprocessing
 import random
 import shutil
-import statistics
 import sys
 import tempfile
 import time
 import traceback
-from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections import deque
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import click
 import pytest
 
-from processors.kafka.topics import INTERNALS
-from tests.faults import server_faults, state_faults, worker_faults
-from tests.faults.faulty_worker import GUARDS_OFF, POINTS
+from processors.kafka.topics import ALL_TOPICS
+from tests.faults import fork_server, server_faults
+from tests.faults.faulty_worker import GUARDS_OFF
+from tests.faults.kinds import KINDS
 from tests.faults.lane import Lane
-from tests.faults.verifier import Verdict
+from tests.faults.soak_report import LaneResult, report
 
-_FREEZES = ("blocks_sent", "before_offset_commit", "before_rocksdb", "summary")
-_FREEZES += ("before_transaction", "inside_transaction", "before_transaction_commit")
-KINDS = {
-    **{f"kill:{point}": partial(worker_faults.killed, point=point) for point in POINTS},
-    "kill:merging_blocks": worker_faults.killed_merging_blocks,
-    "kill:recovering": worker_faults.killed_recovering,
-    **{f"freeze:{point}": partial(worker_faults.frozen, point=point) for point in _FREEZES},
-    "freeze:then_state_lost": worker_faults.frozen_then_state_lost,
-    "join:ingest": worker_faults.joins_during_ingest,
-    "join:close": worker_faults.joins_during_close,
-    "leave:ingest": worker_faults.leaves_during_ingest,
-    "leave:close": worker_faults.leaves_during_close,
-    "producer:aborts": worker_faults.producer_aborts,
-    "broker:restarted": server_faults.broker_restarted,
-    "broker:away_for_a_minute": server_faults.broker_away_for_a_minute,
-    "broker:one_of_three_lost": server_faults.broker_lost_and_back,
-    "redis:down": server_faults.redis_down,
-    "redis:flushed": server_faults.redis_flushed,
-    "state:deleted": state_faults.state_deleted,
-    "state:deleted_under_a_worker": state_faults.state_deleted_under_a_worker,
-    "state:overwritten": state_faults.state_overwritten,
-    "state:bits_flipped": state_faults.bits_flipped,
-    "changelog:compacted": state_faults.changelog_compacted,
-    "changelog:emptied": state_faults.changelog_emptied,
-    "changelog:trimmed": state_faults.changelog_trimmed,
-    "offsets:earliest": partial(state_faults.offsets_reset, to="earliest"),
-    "offsets:latest": partial(state_faults.offsets_reset, to="latest"),
-    "topics:one_while_stopped": state_faults.topics_deleted_while_stopped,
-    "topics:one_while_running": state_faults.topics_deleted_while_running,
-    "topics:all_while_stopped": partial(state_faults.topics_deleted_while_stopped, topics=list(INTERNALS)),
-    "topics:all_while_running": partial(state_faults.topics_deleted_while_running, topics=list(INTERNALS)),
-    "topics:rebuild": state_faults.rebuilt,
-}
-# Lane 0 has three brokers, and the others one.
-_NEEDS_THREE = "broker:one_of_three_lost"
-_NEEDS_ONE = ("broker:restarted", "broker:away_for_a_minute")
-
-
-@dataclass
-class LaneResult:
-    recoveries: list[tuple[str, float]] = field(default_factory=list)
-    verdicts: list[Verdict] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+# A deployment is audited and replaced after so many faults, so that its replays and the last audit stay short.
+_FAULTS_PER_DEPLOYMENT = 40
+_FORKING = multiprocessing.get_context("fork")
+# Shared by the lanes' processes.
+_begun = _FORKING.Value("i", 0)
 
 
 def plan(seed, faults, lanes, kinds):
-    """Each lane's faults. No kind comes again before every kind has come."""
-    chance, drawn = random.Random(seed), []
-    while len(drawn) < faults:
-        drawn += chance.sample(kinds, len(kinds))
+    """Each lane's faults, enough for one lane to do them all. Lane 0 has three brokers, and the others one."""
+    chance = random.Random(seed)
+    drawn = chance.sample(kinds, len(kinds))
+    # A kind that needs new brokers costs least before a lane has any.
+    drawn.sort(key=lambda kind: not KINDS[kind].overrides)
+    weighted = [kind for kind in kinds for _ in range(KINDS[kind].weight)]
+    while len(drawn) < faults * lanes:
+        drawn += chance.sample(weighted, len(weighted))
     plans = [[] for _ in range(lanes)]
-    for kind in drawn[:faults]:
-        fitting = plans[:1] if kind == _NEEDS_THREE else plans[1:] if kind in _NEEDS_ONE else plans
+    for kind in drawn:
+        fitting = {3: plans[:1], 1: plans[1:], None: plans}[KINDS[kind].brokers]
         min(fitting, key=len).append(kind)
     return plans
 
 
-def run_lane(number, kinds, seed, folder, guard_off):
-    """A fault that is not survived ends its deployment, and the lane goes on with a new one."""
-    result, waiting = LaneResult(), list(kinds)
-    while waiting:
-        life, left = folder / f"lane-{number}-{len(result.failures)}", len(waiting)
-        try:
-            with (
-                server_faults.own_servers(life, brokers=1 if number else 3) as servers,
-                Lane(servers, "soak.", life, f"{seed} {life.name}", 1 + number % 2, guard_off) as lane,
-            ):
-                _run_faults(lane, waiting, result)
-        except (Exception, pytest.fail.Exception):
-            result.failures.append(f"{life.name}: {traceback.format_exc()}")
-            click.echo(result.failures[-1], err=True)
-            if len(waiting) == left:
-                break
-    return result
+class LaneRunner:
+    """Takes one lane through its faults, in one deployment after another."""
+
+    def __init__(self, number, kinds, *, seed, folder, guard_off, faults, deadline):
+        self._number, self._waiting = number, deque(kinds)
+        self._seed, self._folder, self._guard_off = seed, folder, guard_off
+        self._faults, self._deadline = faults, deadline
+        self._servers, self._running_servers = None, ExitStack()
+        self._result = LaneResult()
+        # The deployment's name, and what it is doing.
+        self._name = self._step = ""
+
+    def run(self):
+        """A fault that is not survived ends its deployment and its servers, and the lane goes on with new ones."""
+        with self._running_servers:
+            for count in range(1, len(self._waiting) + 1):
+                if not (kind := self._next_kind()):
+                    break
+                self._name, self._step = f"lane-{self._number}-{count}", f"the start, before {kind}"
+                try:
+                    self._run_deployment(kind)
+                except (Exception, pytest.fail.Exception) as error:
+                    self._result.failures.append(f"{self._name} in {self._step}: {error!r}")
+                    self._say(f"FAILED in {self._step}\n{traceback.format_exc()}")
+                    self._stop_servers()
+        return self._result
+
+    def _next_kind(self):
+        with _begun.get_lock():
+            if not self._waiting or _begun.value >= self._faults or time.monotonic() > self._deadline:
+                return None
+            _begun.value += 1
+        return self._waiting.popleft()
+
+    def _say(self, text):
+        click.echo(f"{time.strftime('%T')} {_begun.value:4} begun  {self._name:10} {text}", err=True)
+
+    def _stop_servers(self):
+        self._servers = None
+        self._running_servers.close()
+
+    def _new_lane(self, first):
+        folder = self._folder / self._name
+        if first.overrides or not self._servers:
+            self._stop_servers()
+            servers = server_faults.own_servers(folder, 1 if self._number else 3, first.overrides)
+            self._servers = self._running_servers.enter_context(servers)
+        # Every third lane keeps two workers. The others keep one, and a second for as long as a fault leaves it.
+        size = 2 if self._number % 3 == 2 else 1
+        seed, prefix = f"{self._seed} {self._name}", f"{self._name}."
+        opening = Lane.begin if not first.is_opening else lambda lane: None
+        return Lane(self._servers, prefix, folder, seed, size, self._guard_off, has_links=True, opening=opening)
+
+    def _run_deployment(self, kind):
+        with self._new_lane(KINDS[kind]) as lane:
+            try:
+                self._run_fault(lane, kind)
+                for _ in range(_FAULTS_PER_DEPLOYMENT - 1):
+                    if not self._waiting or KINDS[self._waiting[0]].is_opening or not (kind := self._next_kind()):
+                        break
+                    self._run_fault(lane, kind)
+                self._step = "the last close"
+                lane.steady(len(lane.running))
+                lane.bill_nothing()
+                lane.kill_all()
+            finally:
+                self._result.verdicts.append(verdict := lane.verdict())
+            self._step, started = "the audit", time.monotonic()
+            problems = lane.audit_problems()
+            assert verdict.is_clean and not problems, (verdict, problems)
+            self._result.audits += 1
+            self._say(f"{verdict.runs} runs verified, and audited in {time.monotonic() - started:.0f} s")
+            lane.topics.delete(ALL_TOPICS)
+
+    def _run_fault(self, lane, kind):
+        self._step, lane.recovery, started = kind, None, time.monotonic()
+        if not KINDS[kind].is_opening:
+            lane.steady(min(max(len(lane.running), lane.size), 2))
+        KINDS[kind].run(lane)
+        assert lane.recovery is not None, f"{kind} did not fire"
+        self._result.recoveries.append((kind, lane.recovery))
+        self._say(f"survived {kind} in {time.monotonic() - started:.1f} s")
 
 
-def _run_faults(lane, waiting, result):
-    try:
-        while waiting:
-            lane.steady()
-            kind, lane.recovery = waiting.pop(0), None
-            click.echo(f"{time.strftime('%T')} {lane.folder.name} {kind}", err=True)
-            KINDS[kind](lane)
-            assert lane.recovery is not None, f"{kind} did not fire"
-            result.recoveries.append((kind, lane.recovery))
-        lane.steady()
-        lane.bill_nothing()
-    finally:
-        result.verdicts.append(lane.verdict())
+def _run_lane(number, kinds, **options):
+    return LaneRunner(number, kinds, **options).run()
 
 
-def report(results):
-    """Prints the figures, and says whether all is well."""
-    seconds = defaultdict(list)
-    for kind, recovery in sorted(pair for result in results for pair in result.recoveries):
-        seconds[kind].append(recovery)
-    families = defaultdict(list)
-    for kind, own in seconds.items():
-        families[f"{kind.partition(':')[0]}:*"] += own
-        families["all"] += own
-    click.echo(f"{'fault':34} count  recovery in seconds: median   max")
-    for kind, own in (seconds | dict(sorted(families.items(), key=lambda item: item[0] == "all"))).items():
-        click.echo(f"{kind:34} {len(own):5} {statistics.median(own):28.1f} {max(own):5.1f}")
-    verdicts = [verdict for result in results for verdict in result.verdicts]
-    failures = sum(len(result.failures) for result in results)
-    totals = {"runs billed": "runs", "lines billed": "lines", "lines lost": "lost", "lines doubled": "doubled"}
-    for label, name in (totals | {"digests changed": "digests_changed"}).items():
-        click.echo(f"{label}: {sum(getattr(verdict, name) for verdict in verdicts)}")
-    click.echo(f"faults not survived: {failures}")
-    for problem in (problem for verdict in verdicts for problem in verdict.problems):
-        click.echo(problem)
-    return not failures and all(verdict.is_clean for verdict in verdicts)
+def _chosen_kinds(prefixes):
+    named = [kind for kind in KINDS if kind.startswith(prefixes or "")]
+    for kind in named:
+        if KINDS[kind].why_skipped:
+            click.echo(f"{kind} is skipped: {KINDS[kind].why_skipped}")
+    if not (kinds := [kind for kind in named if not KINDS[kind].why_skipped]):
+        raise click.BadParameter(f"the kinds are {', '.join(KINDS)}", param_hint="--only")
+    return kinds
 
 
 @click.command(help=__doc__)
 @click.option("--seed", default=1, show_default=True)
-@click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
+@click.option("--faults", type=click.IntRange(1), default=1000, show_default=True)
+@click.option("--minutes", type=click.FloatRange(0), help="Begin no fault after this long; then audit and report.")
+@click.option("--once", is_flag=True, help="Each kind once, and no more.")
 @click.option("--lanes", type=click.IntRange(2), default=6, show_default=True)
 @click.option("--only", multiple=True, metavar="PREFIX", help="Only the kinds that start so, such as freeze:.")
 @click.option("--guard-off", type=click.Choice(list(GUARDS_OFF)), help="Switch a guard off, to see the soak fail.")
-def main(seed, faults, lanes, only, guard_off):
-    if not (kinds := [kind for kind in KINDS if kind.startswith(only or "")]):
-        raise click.BadParameter(f"the kinds are {', '.join(KINDS)}", param_hint="--only")
+def main(seed, faults, minutes, once, lanes, only, guard_off):
+    kinds = _chosen_kinds(only)
     folder, started = Path(tempfile.mkdtemp(prefix="trueup-soak-")), time.monotonic()
+    deadline = float("inf") if minutes is None else started + 60 * minutes
     click.echo(f"logs and state are in {folder}, which is kept if the soak fails", err=True)
-    with ThreadPoolExecutor(lanes) as pool:
-        run = partial(run_lane, seed=seed, folder=folder, guard_off=guard_off or "")
-        results = list(pool.map(run, range(lanes), plan(seed, faults, lanes, kinds)))
-    is_well = report(results)
+    # Before the lanes are forked, so that they share it.
+    fork_server.server_address()
+    run = partial(_run_lane, seed=seed, folder=folder, guard_off=guard_off or "", faults=faults, deadline=deadline)
+    with ProcessPoolExecutor(lanes, _FORKING) as pool:
+        results = list(pool.map(run, range(lanes), plan(seed, 0 if once else faults, lanes, kinds)))
+    is_well = report(results, kinds, _begun.value)
     click.echo(f"seed {seed}, {lanes} lanes, {(time.monotonic() - started) / 60:.1f} minutes")
     if not is_well:
         sys.exit(1)

@@ -7,9 +7,10 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from processors.kafka.range_reader import RangeReader
-from processors.kafka.topics import FACTS, INTERNALS
+from processors.kafka.topic_checks import read_states
+from processors.kafka.topics import CO_PARTITIONED, FACTS, INTERNALS
 from tests.faults.lane import PATIENCE
-from tests.faults.worker_faults import kill_at, lose_all_state
+from tests.faults.worker_faults import await_death, kill_at, lose_all_state
 from trueup.local import kafka_tool
 
 
@@ -109,27 +110,23 @@ def _trim_changelog(lane, keep):
     for worker in lane.workers:
         shutil.rmtree(lane.state_folder(worker), ignore_errors=True)
     lane.strike()
+
+
+def changelog_trimmed(lane, keep):
+    """With no record kept there is no checkpoint, and with one it lacks its blocks. The input is read again."""
+    _trim_changelog(lane, keep)
     lane.revive()
+    lane.bill()
 
 
-def changelog_emptied(lane):
-    """With no position left, the blocks topic is read from its start."""
+def killed_mending(lane):
     _trim_changelog(lane, keep=0)
+    lane.arm("mending", "kill")
+    lane.revive()
+    lane.ask()
+    await_death(lane, lane.victim())
+    lane.revive()
     lane.bill()
-
-
-def changelog_trimmed(lane):
-    """The position is left without its blocks. A close must refuse, and name the cure."""
-    _trim_changelog(lane, keep=1)
-    answer = lane.answer()
-    assert answer["outcome"] == "failed" and "trueup rebuild" in answer["error"], answer
-    lane.run("rebuild", "--yes")
-    _await_new_state(lane)
-    lane.bill()
-
-
-def _await_new_state(lane):
-    lane.wait(lambda: lane.topics.members(lane.groups()[-1]), "a worker to join the new state's group")
 
 
 def offsets_reset(lane, to):
@@ -145,7 +142,7 @@ def offsets_reset(lane, to):
     # The closer commits no offsets, so the tool must be told its topic.
     _group_tool(*arguments, "--group", closer, "--topic", lane.topics.name("commands"))
     for group in (intake, closer, days):
-        offsets = {place: offset for place, (offset, _) in lane.topics.committed(group).items()}
+        offsets = {tp: offset for tp, (offset, _) in lane.topics.committed(group).items()}
         wanted = (lane.topics.ends if to == "latest" else lane.topics.starts)({topic for topic, _ in offsets})
         assert offsets and offsets.items() <= wanted.items(), (group, offsets)
     _start_and_bill(lane)
@@ -177,6 +174,7 @@ def topics_deleted_while_running(lane, topics=None):
 
 
 def rebuilt(lane):
+    """The broker would auto-create the topics for any client that asked, with one partition and no compaction."""
     epoch = lane.topics.epoch()
     with lane.held_at(lane.chance.choice(["before_offset_commit", "before_rocksdb", "cut_pinned"])):
         lane.run("rebuild", "--yes")
@@ -184,3 +182,6 @@ def rebuilt(lane):
     lane.bill()
     lane.wait(lambda: lane.topics.epoch() != epoch, "new internal topics")
     lane.bill_nothing()
+    states = read_states(lane.topics, list(CO_PARTITIONED))
+    found = [(state.partitions, state.config["cleanup.policy"]) for state in states.values()]
+    assert found == [(lane.settings.partitions, policy) for policy in ("delete", "compact", "compact")], found

@@ -37,7 +37,7 @@ def test_deleting_the_internal_topics_under_a_worker_bills_nothing_again(lane):
 
 
 def test_an_empty_disk_recovers_although_the_changelog_is_trimmed_to_its_end(lane):
-    state_faults.changelog_emptied(lane)
+    state_faults.changelog_trimmed(lane, keep=0)
     assert lane.verdict().is_clean
 
 

@@ -10,10 +10,11 @@ import trueup
 from tests.faults import worker_faults
 from tests.faults.changing_month import MONTH, ChangingMonth
 from tests.faults.lane import Lane
-from tests.faults.verifier import judge
+from tests.faults.verifier import audit_problems, judge
 from tests.support.settling import jsonl
 
 STATEMENTS = [b"participant,line_item,ref,amount\nA,psi_1,,%s\n" % amount for amount in (b"10.00", b"12.50")]
+DUE = {"first": STATEMENTS[0], "second": STATEMENTS[1]}
 
 
 def _outputs():
@@ -25,12 +26,13 @@ def _outputs():
             line | {"id": "b", "run": 2, "amount": "12.50", "previous": "10.00", "delta": "2.50"},
         ],
         "allocations": [],
+        "closes": [{"id": command, "outcome": "billed", "last_run": n} for n, command in enumerate(DUE)],
         "runs": [run | {"run": n, "digest": hashlib.sha256(text).hexdigest()} for n, text in enumerate(STATEMENTS, 1)],
     }
 
 
 def test_right_outputs_are_clean():
-    assert judge(_outputs(), STATEMENTS).is_clean
+    assert judge(_outputs(), STATEMENTS, DUE).is_clean
 
 
 @pytest.mark.parametrize(
@@ -49,17 +51,43 @@ def test_right_outputs_are_clean():
 def test_each_kind_of_wrong_output_is_reported(spoil, counts, problem):
     outputs = _outputs()
     spoil(outputs)
-    verdict = judge(outputs, STATEMENTS)
+    verdict = judge(outputs, STATEMENTS, DUE)
     assert not verdict.is_clean
     assert (verdict.lost, verdict.doubled, verdict.digests_changed) == counts
     assert problem in "\n".join(verdict.problems)
 
 
+@pytest.mark.parametrize(("outcome", "unbilled"), [("unchanged", 1), ("blocked", 0), ("failed", 0)])
+def test_a_close_that_reports_success_with_money_due_is_reported(outcome, unbilled):
+    outputs = _outputs()
+    outputs["closes"].insert(1, {"id": "early", "outcome": outcome, "last_run": 1})
+    verdict = judge(outputs, STATEMENTS, DUE | {"early": STATEMENTS[1]})
+    assert (verdict.silently_unbilled, verdict.is_clean) == (unbilled, not unbilled)
+
+
+@pytest.mark.parametrize(
+    ("differences", "exit_status", "without_input", "problem"),
+    [
+        ([[], []], 0, set(), None),
+        ([["gone"], []], 4, {1}, None),
+        ([["gone"], ["wrong"]], 4, {1}, "of run 2: ['wrong']"),
+        ([[], []], 4, {1}, "although its input is gone"),
+        ([[]], 0, set(), "did not check runs [2]"),
+        ([["gone"], []], 0, {1}, "exit status is 0"),
+    ],
+)
+def test_the_audit_must_name_the_runs_that_lost_input_and_no_others(differences, exit_status, without_input, problem):
+    closes = [{"run": run, "differences": found} for run, found in enumerate(differences, 1)]
+    problems = list(audit_problems({"closes": closes, "other_differences": []}, exit_status, 2, without_input))
+    assert [problem in found for found in problems] == ([True] if problem else [])
+
+
 def test_the_expected_statement_is_that_of_settle(tmp_path):
     month = ChangingMonth(random.Random(1))
-    month.note(month.first_events)
+    month.add(month.first_events)
     first, revisions = month.statement(), month.revisions()
-    month.note(revisions)
+    month.add(revisions)
+    assert {"meter_reading_5min", "lmp_5min"} <= {event["type"] for event in revisions}
     (tmp_path / "events.jsonl").write_bytes(jsonl(month.first_events + revisions))
     trueup.settle(tmp_path / "events.jsonl", str(MONTH), out=tmp_path / "out")
     assert first != month.statement() == (tmp_path / "out" / "statement.csv").read_bytes()
@@ -85,4 +113,5 @@ def test_without_read_committed_an_aborted_transaction_changes_the_digest(server
     with Lane(servers, prefix, tmp_path, guard_off="read_committed") as lane:
         worker_faults.producer_aborts(lane)
         verdict = lane.verdict()
-        assert verdict.digests_changed == 1 and verdict.lost
+        assert verdict.digests_changed == 1 and verdict.lost and verdict.silently_unbilled == 1
+        assert "the audit says of run 2" in lane.audit_problems()[0]

@@ -1,11 +1,11 @@
-"""Kills, freezes and rebalances. The numbers are the steps of docs/failures.md."""
+"""Kills, freezes, rebalances and a bad network. The numbers are the steps of docs/failures.md."""
 
 import json
 
 import psutil
 import pytest
 
-from tests.faults import worker_faults
+from tests.faults import network_faults, worker_faults
 
 
 def test_a_worker_listens_on_no_port_and_logs_only_json(lane):
@@ -19,7 +19,7 @@ def test_a_worker_listens_on_no_port_and_logs_only_json(lane):
 @pytest.mark.parametrize(
     "point",
     [
-        "blocks_sent",  # 1
+        "before_receipts",  # 1
         "before_offset_commit",  # 2 to 3
         "inside_changelog",  # 4
         "before_rocksdb",  # 5
@@ -42,6 +42,11 @@ def test_a_producers_aborted_transaction_is_not_billed(lane):
     assert lane.verdict().is_clean
 
 
+def test_a_commit_whose_reply_is_lost_bills_once(lane):
+    network_faults.commit_reply_lost(lane)
+    assert lane.verdict().is_clean
+
+
 def test_a_worker_may_join_during_ingest_and_leave_during_a_close(lane):
     worker_faults.joins_during_ingest(lane)
     worker_faults.leaves_during_close(lane)
@@ -57,6 +62,11 @@ def test_a_worker_may_join_during_a_close_and_leave_during_ingest(lane):
 @pytest.mark.parametrize("point", ["before_transaction", "inside_transaction"])
 def test_a_frozen_publisher_that_wakes_up_bills_nothing(lane, point):
     worker_faults.frozen(lane, point)
+    assert lane.verdict().is_clean
+
+
+def test_a_publisher_that_is_cut_off_from_the_coordinators_bills_nothing(lane):
+    network_faults.partitioned(lane, "coordinator", "before_transaction_commit")
     assert lane.verdict().is_clean
 
 

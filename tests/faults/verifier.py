@@ -16,6 +16,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
 _PATIENCE = 120
+# By topic, the type of the events that billing reads. It passes over any other record.
+_TYPES = {"charges": "charge", "allocations": "allocation", "runs": "run_completed", "closes": "close_answer"}
 
 
 @dataclass
@@ -26,21 +28,25 @@ class Verdict:
     # Lines that no run should have had: repeats, and also wrong ones.
     doubled: int = 0
     digests_changed: int = 0
+    # Closes that reported success, and left billing with other balances than were due.
+    silently_unbilled: int = 0
     problems: list[str] = field(default_factory=list)
 
     @property
     def is_clean(self):
-        return not (self.lost or self.doubled or self.digests_changed or self.problems)
+        return not (self.lost or self.doubled or self.digests_changed or self.silently_unbilled or self.problems)
 
 
-def verify(brokers, prefix, statements):
-    """`statements` has one month's expected statement.csv, as bytes, for each run in turn."""
-    return judge(read_outputs(brokers, prefix), statements)
+def verify(brokers, prefix, statements, due_by_command, taken_back):
+    """`taken_back` has the ids of foreign lines that billing was told to take back."""
+    outputs = read_outputs(brokers, prefix)
+    outputs["charges"] = [line for line in outputs["charges"] if line["id"] not in taken_back]
+    return judge(outputs, statements, due_by_command)
 
 
-def judge(outputs, statements):
-    lines = outputs["charges"] + outputs["allocations"]
-    runs = [event for event in outputs["runs"] if event["type"] == "run_completed"]
+def judge(outputs, statements, due_by_command):
+    """The month's expected statement.csv is given as bytes: for each run in turn, and for each close command's id."""
+    lines, runs = outputs["charges"] + outputs["allocations"], outputs["runs"]
     amounts = [_amounts(statement) for statement in statements]
     due = Counter(_due(amounts))
     posted = Counter((line["run"], _key(line), Decimal(line["delta"])) for line in lines)
@@ -51,8 +57,36 @@ def judge(outputs, statements):
         lost=(due - posted).total(),
         doubled=(posted - due).total(),
         digests_changed=sum(run["digest"] != digests.get(run["run"]) for run in runs),
-        problems=[*_run_problems(runs, outputs, len(statements)), *_line_problems(lines, amounts[-1])],
+        silently_unbilled=sum(_leaves_unbilled(answer, lines, due_by_command) for answer in outputs["closes"]),
+        problems=[
+            *_run_problems(runs, outputs, len(statements)),
+            *_line_problems(lines, amounts[-1] if amounts else {}),
+        ],
     )
+
+
+def audit_problems(report, exit_status, run_count, runs_without_input):
+    """`report` is the JSON of `trueup audit`. It must name the runs whose input is gone, and find nothing else."""
+    by_run = {close["run"]: close["differences"] for close in report["closes"]}
+    if unchecked := set(range(1, run_count + 1)) - by_run.keys():
+        yield f"the audit did not check runs {sorted(unchecked)}"
+    for run, differences in by_run.items():
+        if bool(differences) != (run in runs_without_input):
+            yield f"the audit says of run {run}: {differences or 'no difference, although its input is gone'}"
+    yield from (f"the audit says: {difference}" for difference in report["other_differences"])
+    if exit_status != (4 if runs_without_input else 0):
+        yield f"the audit's exit status is {exit_status}"
+
+
+def _leaves_unbilled(answer, lines, due_by_command):
+    if answer["outcome"] not in ("billed", "unchanged") or answer["id"] not in due_by_command:
+        return False
+    last_run = answer["last_run"] + (answer["outcome"] == "billed")
+    owed = defaultdict(Decimal, _amounts(due_by_command[answer["id"]]))
+    for line in lines:
+        if line["run"] <= last_run:
+            owed[_key(line)] -= Decimal(line["delta"])
+    return any(owed.values())
 
 
 def _key(line):
@@ -97,7 +131,7 @@ def _line_problems(lines, expected):
 
 def read_outputs(brokers, prefix):
     """Each topic's committed events, up to its high watermark: an open transaction is waited for."""
-    outputs = {"charges": [], "allocations": [], "runs": []}
+    outputs = {topic: [] for topic in _TYPES}
     deadline = time.monotonic() + _PATIENCE
     config = {"bootstrap.servers": brokers, "log_level": 0}
     unread = _ends(AdminClient(config), [prefix + topic for topic in outputs], deadline)
@@ -109,14 +143,14 @@ def read_outputs(brokers, prefix):
             if time.monotonic() > deadline:
                 raise TimeoutError(f"billing could not read to the end of {sorted(unread)}")
             for message in consumer.consume(10_000, 0.02):
-                place = message.topic(), message.partition()
+                tp = message.topic(), message.partition()
                 if not message.error():
                     outputs[message.topic().removeprefix(prefix)].append(json.loads(message.value()))
-                elif message.error().code() == KafkaError._PARTITION_EOF and message.offset() >= unread.get(place, 0):
-                    unread.pop(place, None)
+                elif message.error().code() == KafkaError._PARTITION_EOF and message.offset() >= unread.get(tp, 0):
+                    unread.pop(tp, None)
     finally:
         consumer.close()
-    return outputs
+    return {topic: [event for event in events if event["type"] == _TYPES[topic]] for topic, events in outputs.items()}
 
 
 def _ends(admin, topics, deadline):

@@ -5,17 +5,17 @@ import shutil
 import signal
 
 from models.events import TOPIC_OF
-from tests.faults.lane import PATIENCE
+from tests.faults.lane import BUSY_POINTS, PATIENCE
 from trueup.local.worker_process import READY
 
 
-def _died(lane, victim):
+def await_death(lane, victim):
     assert victim.wait(PATIENCE) == -signal.SIGKILL
     lane.release()
 
 
 def kill_at(lane, point):
-    _died(lane, lane.spring(point, "kill"))
+    await_death(lane, lane.spring(point, "kill"))
 
 
 def killed(lane, point):
@@ -35,7 +35,7 @@ def killed_merging_blocks(lane):
     lane.trickle(lane.has_fired, "small blocks to be merged")
     victim = lane.victim()
     victim.kill()
-    _died(lane, victim)
+    await_death(lane, victim)
     lane.revive()
     lane.bill()
 
@@ -44,7 +44,7 @@ def killed_recovering(lane):
     lose_all_state(lane)
     lane.arm("recovering", "kill")
     lane.revive()
-    _died(lane, lane.victim())
+    await_death(lane, lane.victim())
     lane.revive()
     lane.bill()
 
@@ -73,7 +73,7 @@ def frozen(lane, point):
 
 
 def frozen_then_state_lost(lane):
-    """The woken worker writes an old position over its successor's, and a recovery has nothing but that changelog."""
+    """The woken worker writes an old checkpoint over its successor's, and a recovery has nothing but that changelog."""
     frozen(lane, "before_changelog")
     lose_all_state(lane)
     lane.revive()
@@ -113,6 +113,38 @@ def leaves_during_close(lane):
         lane.wait(lambda: lane.topics.members(lane.groups()[-1]) < 2, "the worker to give up its days")
     lane.bill()
     assert leaver.wait(PATIENCE) == 0
+
+
+def disk_full(lane):
+    """Until the worker has failed on it. The cure is to make room."""
+    worker = lane.spring(lane.chance.choice(["before_changelog", "before_rocksdb"]), "hold")
+    seen = len(worker.log_since_start())
+    with lane.under(worker, is_disk_full=True):
+        lane.release()
+        lane.await_log(worker, seen, "File too large")
+        lane.ask()
+    lane.strike()
+    lane.bill()
+
+
+def clock_jumped(lane, seconds):
+    """It stays wrong until the change is billed."""
+    worker = lane.spring(lane.chance.choice(BUSY_POINTS), "hold")
+    with lane.under(worker, clock_shift=seconds):
+        lane.release()
+        lane.bill()
+
+
+def clock_far_ahead(lane):
+    """Kafka 4 refuses a record from more than an hour ahead, and Kafka 3.9 takes it. The cure is to set the clock."""
+    lane.steady(1)
+    (worker,) = lane.running
+    seen = len(worker.log_since_start())
+    with lane.under(worker, clock_shift=7200):
+        lane.change()
+        lane.wait(lambda: "Invalid timestamp" in worker.log_since_start()[seen:] or lane.is_taken_in(), "a refusal")
+    lane.strike()
+    lane.bill()
 
 
 def producer_aborts(lane):
