@@ -1,7 +1,7 @@
 """Settling every run again from the input topics, read whole.
 
 Of a run it takes only the question: the month, the cut, the rules and the settings. It reads no internal topic, and
-none of the offsets at which a run says that its records or its lines are.
+does not go by the offsets at which a run says that its records or its lines are.
 """
 
 import tempfile
@@ -9,6 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from confluent_kafka import Message
 
 from models.blocks import REGISTRY_DAY
 from models.errors import InputError
@@ -21,6 +23,7 @@ from processors.close.decisions import recreated_topics
 from processors.close.ledger import LINE_TOPICS, IssuedLine, Ledger, read_line, where
 from processors.days.messages import token_of
 from processors.intake.replay import OnProgress, input_blocks
+from processors.kafka.clients import position_of
 from processors.kafka.range_reader import RangeReader
 from processors.kafka.topics import INPUTS, Partition, Topics, by_source, flat
 from settlement.close import settle_facts
@@ -89,7 +92,7 @@ def _read_output(topics: Topics, month: Month | None, audit: Audit) -> tuple[Bil
                 line = read_line(message.value())
                 if line is None:
                     audit.notices.append(f"{where(message)} is not a charge or an allocation, and is passed over")
-                elif token_of(message.value() or b"") in ledger.record.disowned:
+                elif _is_disowned(message, ledger.record, topics.settings.prefix):
                     audit.notices.append(f"{where(message)} was disowned, and is passed over")
                 elif month is None or line.month == str(month):
                     lines[line.month, line.run].append(line)
@@ -100,6 +103,15 @@ def _read_output(topics: Topics, month: Month | None, audit: Audit) -> tuple[Bil
     audit.notices += ledger.record.foreign
     audit.other_differences += ledger.record.doubts
     return ledger.record, lines
+
+
+def _is_disowned(message: Message, record: BillingRecord, prefix: str) -> bool:
+    """A disowned copy of a real line has the same hash as the original, which lies among its run's lines."""
+    if token_of(message.value() or b"") not in record.disowned:
+        return False
+    topic, partition, offset = position_of(message)
+    spans = (flat(run.outputs).get((topic.removeprefix(prefix), partition), (0, 0)) for run in record.runs)
+    return not any(first <= offset < end for first, end in spans)
 
 
 class _Auditor:

@@ -150,7 +150,7 @@ class Closing:
         last, is_accepted = self._record.last_close, self._command.accept_lost_input
         if last is None:
             return
-        if not (last.topic_ids and control_totals.are_comparable(last.control_totals)):
+        if not control_totals.are_comparable(last.control_totals):
             if self._settle_again(last, earlier_cut) is None:
                 cause = "the input before the last close's offsets no longer gives that close's statement"
                 yield decisions.lost_input(str(self._month), cause, is_accepted=is_accepted)

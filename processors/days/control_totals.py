@@ -63,7 +63,8 @@ def as_recorded(totals: ControlTotals) -> dict[str, str]:
 
 
 def are_comparable(recorded: Mapping[str, str]) -> bool:
-    return all(total.startswith(f"{_VERSION}:") for total in recorded.values())
+    """A run of release 0.1 has none."""
+    return bool(recorded) and all(total.startswith(f"{_VERSION}:") for total in recorded.values())
 
 
 def _each_record_once(block: Block) -> Block:

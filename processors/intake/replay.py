@@ -34,7 +34,7 @@ def replay_run(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> Me
         if partition in ends:
             first, end = starts[partition], min(cut, ends[partition])
             of_the_run = sum(stop - start for start, stop in spans.get(partition, []))
-            if not run.topic_ids or partition[0] in _SMALL_TOPICS or end - first <= 2 * of_the_run + _FEW_RECORDS:
+            if not run.control_totals or partition[0] in _SMALL_TOPICS or end - first <= 2 * of_the_run + _FEW_RECORDS:
                 spans[partition] = [(first, end)]
     return _replay(topics, spans, run.month.days, on_progress)
 

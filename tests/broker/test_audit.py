@@ -8,6 +8,7 @@ from models.errors import TrueupError
 from models.market_calendar import Month
 from processors.audit.runs import audit_runs
 from processors.close.ledger import read_ledger
+from processors.days.messages import token_of
 from tests.formats.samples import SAMPLES, input_and_output, produce
 from tests.support.deployment import Deployment
 from trueup.runs.live import replay
@@ -64,3 +65,11 @@ def test_lines_that_were_doubled_altered_or_have_no_run_are_found(stored):
     assert "sent more than once" in found
     assert "its lines' deltas add up to" in found
     assert "lines of run 2 of 2025-11" in found
+
+
+def test_a_disowned_copy_of_a_line_is_passed_over_and_its_original_is_not(stored):
+    deployment, rows = stored
+    line, answer = row_of(rows, "charges", 0), row_of(rows, "closes", 0)
+    answer["value"] = json.dumps(json.loads(answer["value"]) | {"disowned": [token_of(line["value"])]})
+    produce(deployment, [*rows, line])
+    assert differences(deployment) == ""

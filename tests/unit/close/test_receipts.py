@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from models.blocks import Block
 from models.decoding import decode_records
 from processors.close import cuts
-from processors.days.control_totals import totals_of_day
+from processors.days.control_totals import are_comparable, as_recorded, totals_of_day
 from processors.days.tiling import Tiling
 from processors.intake.receipts import Fingerprint, Tally
 from processors.kafka.record_batch import LastRecord
@@ -79,6 +79,11 @@ def test_control_totals_ignore_offsets_order_and_repeats_but_no_value():
     assert totals_of_day(blocks(20, 10, offsets=[70, 5])) == totals
     assert totals_of_day(blocks(10, 20) + blocks(10)) == totals
     assert all(totals_of_day(other) != totals for other in (blocks(10), blocks(10, 21), blocks(10, 20, pnode="2")))
+
+
+def test_a_run_with_no_control_totals_or_those_of_another_version_must_be_checked_another_way():
+    recorded = (as_recorded(totals_of_day(blocks(10))), {}, {"lmp": "0:1:00"})
+    assert list(map(are_comparable, recorded)) == [True, False, False]
 
 
 def test_a_cut_takes_the_rows_before_it_and_spans_cover_them():
