@@ -67,7 +67,7 @@ def request_close(
         disown=tuple(disown),
     )
     if FIRST_RELEASE_CLIENT_ID in client_ids:
-        _require_first_release_can_close(topics, command, is_alone=set(client_ids) == {FIRST_RELEASE_CLIENT_ID})
+        _require_first_release_can_close(topics, command)
     with closing(clients.consumer(topics.settings, topics.reader_group, fetch_wait_max_ms=50)) as answers:
         clients.look_up(answers, topics.name("closes"))
         answers.assign([TopicPartition(topics.name("closes"), 0, topics.ends(["closes"])["closes", 0])])
@@ -102,13 +102,13 @@ def _await_a_closer(topics: Topics) -> list[str]:
         time.sleep(0.2)
 
 
-def _require_first_release_can_close(topics: Topics, command: CloseCommand, *, is_alone: bool) -> None:
+def _require_first_release_can_close(topics: Topics, command: CloseCommand) -> None:
     """Release 0.1 ignores the fields that it does not know, and bills the whole market under rules version 1."""
     fields = ("rules", "members", "expect", "requested_by", "reason", "disown")
     cause = next((f"would ignore {name}" for name in fields if getattr(command, name)), None)
-    record = read_ledger(topics).get(command.month) if is_alone else None
+    record = read_ledger(topics).get(command.month)
     if record and record.runs and record.runs[-1].rules_version != 1:
-        cause = f"would take {command.month} back to rules version 1"
+        cause = f"could take {command.month} back to rules version 1"
     if cause:
         raise TrueupError(f"a worker of release 0.1 is running, and {cause}. Nothing was closed. Upgrade it first.")
 

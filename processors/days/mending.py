@@ -39,6 +39,8 @@ class Mender:
         self._reader = RangeReader(topics, check)
         self._salvaging: Iterator[bool] | None = None
         self._next_look = 0.0
+        # Since the last assignment. A record may have been replaced while nobody read, with no new one after it.
+        self._has_looked = False
         self._last_whole = time.monotonic()
         self._has_gaps = False
 
@@ -51,7 +53,7 @@ class Mender:
 
     def start_over(self) -> None:
         """The partitions have been handed out anew."""
-        self._salvaging, self._next_look = None, 0.0
+        self._salvaging, self._next_look, self._has_looked = None, 0.0, False
 
     def step(self, owned: Owned) -> bool:
         """Does a short piece of what there is to mend, and says whether there was any."""
@@ -64,13 +66,15 @@ class Mender:
             self._last_whole = time.monotonic()
         self._has_gaps = bool(with_gaps)
         tilings = (tiling for state in owned.values() for tiling in state.facts.tilings.values())
-        is_due = time.monotonic() > self._next_look and any(tiling.has_changed_session for tiling in tilings)
+        is_in_doubt = any(tiling.has_changed_session or not self._has_looked for tiling in tilings)
+        is_due = is_in_doubt and time.monotonic() > self._next_look
         if not (with_gaps or is_due):
             return False
         log = self.confirm(owned.values())
         self._next_look = time.monotonic() + _LEAST_BETWEEN_LOOKS
         if log is None:
             return False
+        self._has_looked = True
         gaps = _lowest_gaps(with_gaps.values(), log)
         if any(first < log.starts.get(source, 0) for source, (first, _) in gaps.items()):
             self._salvaging = self._salvage(with_gaps, log.starts)
