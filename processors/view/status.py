@@ -81,8 +81,13 @@ class MonthStatus:
     def changed_days(self) -> list[date]:
         """The days whose inputs are no longer those of the last close. Monthly events count on the first."""
         answer = self.record.settled
-        closed = answer.coverage if answer and not _is_of_first_release(answer) else None
-        return [view.day for view in self.days if closed and closed.get(str(view.day)) != view.coverage]
+        if answer is None or answer.result is None:
+            return []
+        if _is_of_first_release(answer):
+            # Any record past its cut counts, even a repeat.
+            cut = by_source(answer.result.offsets)
+            return [view.day for view in self.days if not cuts.lies_before(view.spans, cut)]
+        return [view.day for view in self.days if answer.coverage.get(str(view.day)) != view.coverage]
 
     @property
     def completeness(self) -> dict[str, tuple[int, int]]:
@@ -224,11 +229,10 @@ def _doubt_about_month(days: list[DayView], record: MonthRecord, input_ends: Map
     if answer is None or answer.result is None:
         return "the answer to its last close is no longer in the closes topic. Close it again"
     if _is_of_first_release(answer):
-        cut, ends_at_close = by_source(answer.result.offsets), flat(answer.result.offsets)
+        cut = flat(answer.result.offsets)
         registry_ends = {partition: end for partition, end in input_ends.items() if partition[0] == "registry"}
-        has_new_registry = any(end > ends_at_close.get(partition, 0) for partition, end in registry_ends.items())
-        if has_new_registry or not all(cuts.lies_before(view.spans, cut) for view in days):
-            return "records have come since release 0.1 closed it. Close it again"
+        if any(end > cut.get(partition, 0) for partition, end in registry_ends.items()):
+            return "registry records have come since release 0.1 closed it. Close it again"
     return None
 
 
