@@ -17,6 +17,7 @@ from models.errors import InputError
 from models.market_calendar import Month
 from models.outputs import RunCompleted
 from processors.audit.postings import Postings
+from processors.audit.settling import MonthSettler
 from processors.audit.spool import FactsBefore, Spool
 from processors.close.billing_record import BillingRecord, MonthRecord
 from processors.close.decisions import recreated_topics
@@ -26,7 +27,6 @@ from processors.intake.replay import OnProgress, input_blocks
 from processors.kafka.clients import position_of
 from processors.kafka.range_reader import RangeReader
 from processors.kafka.topics import INPUTS, Partition, Topics, by_source, flat
-from settlement.close import settle_facts
 
 # By month and run.
 _Lines = dict[tuple[str, int], list[IssuedLine]]
@@ -131,7 +131,7 @@ class _Auditor:
 
     def check(self, record: MonthRecord, lines: _Lines) -> Iterator[CheckedClose]:
         """Takes the runs' lines out of `lines`."""
-        postings = Postings()
+        postings, settler = Postings(), MonthSettler()
         for close in _closes(record):
             is_run = close.run <= len(record.runs)
             differences = postings.post(close, lines.pop((str(close.month), close.run), [])) if is_run else []
@@ -143,13 +143,13 @@ class _Auditor:
                 digest=close.digest,
                 charges=f"{charged:.2f}",
                 credits=f"{credited:.2f}",
-                differences=[*self._against_the_input(close, postings), *differences],
+                differences=[*self._against_the_input(close, postings, settler), *differences],
             )
 
-    def _against_the_input(self, close: RunCompleted, postings: Postings) -> list[str]:
+    def _against_the_input(self, close: RunCompleted, postings: Postings, settler: MonthSettler) -> list[str]:
         facts = FactsBefore(self._spool, by_source(close.offsets), self._topics.source_name)
         try:
-            settlement = settle_facts(facts, close.month, close.settings, close.rules_version)
+            settlement = settler.settle(facts, close)
         except InputError as error:
             return [f"it cannot be settled again: {error}"]
         if settlement.blocked:
