@@ -21,8 +21,7 @@ from processors.audit.settling import MonthSettler
 from processors.audit.spool import FactsBefore, Spool
 from processors.close.billing_record import BillingRecord, MonthRecord
 from processors.close.decisions import recreated_topics
-from processors.close.ledger import LINE_TOPICS, IssuedLine, Ledger, read_line, where
-from processors.days.messages import token_of
+from processors.close.ledger import LINE_TOPICS, IssuedLine, Ledger, read_line, stray_token, where
 from processors.intake.replay import OnProgress, input_blocks
 from processors.kafka.clients import position_of
 from processors.kafka.range_reader import RangeReader
@@ -92,7 +91,7 @@ def _read_output(topics: Topics, month: Month | None, audit: Audit) -> tuple[Bil
                 line = read_line(message.value())
                 if line is None:
                     audit.notices.append(f"{where(message)} is not a charge or an allocation, and is passed over")
-                elif _is_disowned(message, ledger.record, topics.settings.prefix):
+                elif _is_disowned(message, line, ledger.record, topics.settings.prefix):
                     audit.notices.append(f"{where(message)} was disowned, and is passed over")
                 elif month is None or line.month == str(month):
                     lines[line.month, line.run].append(line)
@@ -105,9 +104,9 @@ def _read_output(topics: Topics, month: Month | None, audit: Audit) -> tuple[Bil
     return ledger.record, lines
 
 
-def _is_disowned(message: Message, record: BillingRecord, prefix: str) -> bool:
+def _is_disowned(message: Message, line: IssuedLine, record: BillingRecord, prefix: str) -> bool:
     """A disowned copy of a real line has the same hash as the original, which lies among its run's lines."""
-    if token_of(message.value() or b"") not in record.disowned:
+    if stray_token(line) not in record.disowned:
         return False
     topic, partition, offset = position_of(message)
     spans = (flat(run.outputs).get((topic.removeprefix(prefix), partition), (0, 0)) for run in record.runs)

@@ -51,6 +51,11 @@ def read_line(value: bytes | None) -> IssuedLine | None:
         return None
 
 
+def stray_token(line: IssuedLine) -> str:
+    """What disowns a line that is not among its run's. It covers all that claim that run, as a replay brings many."""
+    return token_of(f"lines of run {line.run} of {line.month}".encode())
+
+
 def where(message: Message) -> str:
     return "{}/{} offset {}".format(*position_of(message))
 
@@ -139,7 +144,7 @@ class Ledger:
         """The line topics should hold nothing after the last run's lines."""
         runs = self._topics.name("runs")
         starts, ends = self._topics.starts([*LINE_TOPICS, "runs"]), self._topics.ends(LINE_TOPICS)
-        foreign, doubts = [], []
+        foreign, doubts, passed_over = [], [], set(self.record.disowned)
         if starts["runs", 0]:
             doubts.append(f"the oldest records of {runs} are gone, so what was billed is not known. Restore them")
         for run in self.record.runs:
@@ -149,12 +154,14 @@ class Ledger:
         for message in self._reader.messages(
             {partition: [(starts[partition], end)] for partition, end in ends.items()}
         ):
-            token = token_of(message.value() or b"")
-            if read_line(message.value()) is None:
+            line = read_line(message.value())
+            if line is None:
                 foreign.append(f"{where(message)} is not a charge or an allocation, and is passed over")
-            elif token not in self.record.disowned:
+            elif (token := stray_token(line)) not in passed_over:
+                passed_over.add(token)
                 doubts.append(
-                    f"{where(message)} belongs to no run in {runs}. If a run is missing, restore that topic. "
+                    f"{where(message)} belongs to no run in {runs}, nor does any later line that claims to be of run "
+                    f"{line.run} of {line.month[:40]}. If a run is missing, restore that topic. "
                     f"{disown_advice(token)}"
                 )
             if len(doubts) >= _MOST_NAMED:

@@ -7,8 +7,7 @@ import pytest
 from models.errors import TrueupError
 from models.market_calendar import Month
 from processors.audit.runs import audit_runs
-from processors.close.ledger import read_ledger
-from processors.days.messages import token_of
+from processors.close.ledger import read_ledger, read_line, stray_token
 from tests.formats.samples import SAMPLES, input_and_output, produce
 from tests.support.deployment import Deployment
 from trueup.runs.live import replay
@@ -70,6 +69,6 @@ def test_lines_that_were_doubled_altered_or_have_no_run_are_found(stored):
 def test_a_disowned_copy_of_a_line_is_passed_over_and_its_original_is_not(stored):
     deployment, rows = stored
     line, answer = row_of(rows, "charges", 0), row_of(rows, "closes", 0)
-    answer["value"] = json.dumps(json.loads(answer["value"]) | {"disowned": [token_of(line["value"])]})
+    answer["value"] = json.dumps(json.loads(answer["value"]) | {"disowned": [stray_token(read_line(line["value"]))]})
     produce(deployment, [*rows, line])
     assert differences(deployment) == ""

@@ -123,11 +123,12 @@ def test_a_foreign_line_stops_billing_until_it_is_disowned(system):
     month = "2024-06"
     system.send([*hourly(month), correction(month, "10")])
     system.close(month)
-    system.send_raw("charges", json.dumps(system.read("charges")[-1] | {"run": 7}))
+    for line in system.read("charges")[-2:]:
+        system.send_raw("charges", json.dumps(line | {"run": 7}))
     system.send([correction(month, "11", 2)])
 
     refused = system.close(month)
-    assert (refused.outcome, "belongs to no run" in refused.error) == ("failed", True)
+    assert (refused.outcome, refused.error.count("belongs to no run")) == ("failed", 1)
     assert system.close(month, preview=True, disown=[refused.error.split()[-1]]).outcome == "previewed"
     assert system.close(month).outcome == "billed"
     assert deltas(system, month, 2) == ["35.00", "-35.00"]
