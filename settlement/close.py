@@ -143,7 +143,8 @@ def close_month(month: Month, days: Sequence[DaySummary], registry: Registry, se
         averages = {key: average for key, average in averages.items() if key[0] == "load" or needs.has(average.id)}
     else:
         psi = schedule_9(rules, totals.documents, entries)
-        findings += figure_findings(figures, own_figures(month, averages, meters.allocations, psi))
+        ours = own_figures(month, averages, meters.allocations, psi)
+        findings += figure_findings(figures, ours, has_psi_cost=psi.cost is not None)
     findings += meters.findings + psi.findings
 
     reconciliation = reconcile(totals.territories, rate_items(entries, month.last_day), psi.reconciliation_rate)

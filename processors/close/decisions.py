@@ -118,7 +118,10 @@ def what_moved(
         yield f"records have come on {', '.join(grown)}"
     if changed_days:
         more = f" and {len(changed_days) - _MOST_DAYS_NAMED} more days" if len(changed_days) > _MOST_DAYS_NAMED else ""
-        yield f"the input of {', '.join(changed_days[:_MOST_DAYS_NAMED])}{more} differs"
+        monthly = " (a month's corrections, costs and figures count under its first day)"
+        has_first_day = str(now.month.first_day) in changed_days
+        named = ", ".join(changed_days[:_MOST_DAYS_NAMED])
+        yield f"the input of {named}{more} differs{monthly if has_first_day else ''}"
     if previewed.rules_version != now.rules_version:
         yield f"the preview was under rules version {previewed.rules_version}, not {now.rules_version}"
     for name, value in previewed.settings:

@@ -121,7 +121,8 @@ def load_findings(totals: MonthTotals, averages: Averages, rules: Rules) -> Iter
     """Whether the month has load, whether it is the whole region's, and whether all of it is de-rated."""
     month, region = str(totals.month), averages["load", REGION]
     if not region.has_weights and not rules.book.member_view:
-        yield Finding("block", "no_load", month, f"no load bus has any bus_energy in {month}")
+        advice = ". For one member's own files, give --member ID" if rules.book.has_member_view else ""
+        yield Finding("block", "no_load", month, f"no load bus has any bus_energy in {month}{advice}")
     if region.published is None:
         yield from _partial_load(totals)
     if rules.book.warns_of_doubtful_input and totals.with_loss_factor:

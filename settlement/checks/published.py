@@ -30,11 +30,13 @@ def own_figures(month: Month, averages: Averages, allocations: Allocations, psi:
         yield "psi_rate", name, (component and component.rate) or ZERO
 
 
-def figure_findings(figures: Figures, ours: Iterator[OwnFigure]) -> Iterator[Finding]:
+def figure_findings(figures: Figures, ours: Iterator[OwnFigure], *, has_psi_cost: bool) -> Iterator[Finding]:
     """A figure agrees if ours rounds to it, at its own number of decimals and at least two."""
     yield from figures.conflicts("warning", figures.standing)
     values = {label(name, subject): value for name, subject, value in ours}
     for key, standing in figures.standing.items():
+        if standing.event.name == "psi_rate" and not has_psi_cost:
+            continue
         if (published := standing.event.value) is not None and not standing.conflict:
             places = max(CENT_PLACES, len(money.plain(published).partition(".")[2]))
             if (own := money.round_to(values.get(key, ZERO), places)) != published:

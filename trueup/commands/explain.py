@@ -191,4 +191,6 @@ def _show_lines(run: SettledRun, participant: str, keys: list[LineKey], folders:
         rows.append(("Net", "", figure(statement.net), ""))
     show_table(f"The lines of {participant}", ("Line item", "Ref", "Amount $", "Line id"), rows)
     say("\nTo follow a line down to its hourly facts", "bold")
-    say(f"    {_command(run, max(keys, key=lambda key: abs(run.lines[key].amount)), folders)}")
+    # Schedule 9 is billed on the month's usage, and has no hours.
+    with_hours = [key for key in keys if not run.lines[key].line_item.startswith("psi_")] or keys
+    say(f"    {_command(run, max(with_hours, key=lambda key: abs(run.lines[key].amount)), folders)}")

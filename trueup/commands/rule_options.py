@@ -1,6 +1,6 @@
 """The flags that choose a rules version and a view, for every command that settles."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import click
 
@@ -9,6 +9,8 @@ from models.fields import read_id
 from models.outputs import RuleSettings
 from processors.settings import Settings
 from settlement.rules import version_number
+
+_Command = Callable[..., None]
 
 
 def _version(ctx: click.Context, param: click.Parameter, value: str | None) -> int | None:
@@ -31,14 +33,15 @@ rules_option = click.option(
     callback=_version,
     help="The rules version.  [default: that of the month's last run, or else the latest]",
 )
-member_option = click.option(
-    "--member",
-    "members",
-    multiple=True,
-    metavar="ID",
-    callback=_ids,
-    help="Only this member's bill, from its own data and PJM's published figures. Repeatable.",
-)
+
+
+def member_option_for(purpose: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--member", "members", multiple=True, metavar="ID", callback=_ids, help=f"{purpose} Repeatable."
+    )
+
+
+member_option = member_option_for("Only this member's bill, from its own data and PJM's published figures.")
 
 
 def rule_settings(settings: Settings, *, allow_gaps: bool = False, members: Iterable[str] = ()) -> RuleSettings:

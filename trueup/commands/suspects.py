@@ -15,7 +15,7 @@ from trueup.analysis.suspects.drafts import as_power_meter_upload, as_sheet, dra
 from trueup.analysis.suspects.review import MonthFacts, Review, review
 from trueup.analysis.suspects.table import show_review
 from trueup.commands.configuration import MONTH, with_server_settings
-from trueup.commands.rule_options import member_option, rule_settings
+from trueup.commands.rule_options import member_option_for, rule_settings
 from trueup.commands.run_options import from_option, json_option, paths_argument
 from trueup.printing.terminal import counted, notice, progress
 from trueup.readers import ReadOptions, read_facts
@@ -36,7 +36,7 @@ def _drafts_file(ctx: click.Context, param: click.Parameter, path: Path | None) 
 @click.option("--since", type=MONTH, metavar="YYYY-MM", help="The first month to look at.  [default: the earliest]")
 @click.option("--until", type=MONTH, metavar="YYYY-MM", help="The last month to look at.  [default: the latest]")
 @click.option("--month", type=MONTH, metavar="YYYY-MM", help="Look at this month alone.")
-@member_option
+@member_option_for("Only the meters to which this member is party.")
 @click.option(
     "--drafts",
     type=click.Path(dir_okay=False, path_type=Path),

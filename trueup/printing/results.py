@@ -51,7 +51,7 @@ def _show_prices(settlement: Settlement) -> None:
     ]
     if rows:
         show_table(f"Weighted-average prices, {settlement.month}", ("Kind", "Id", "MWh", "$/MWh"), rows[:_MOST_ROWS])
-        _say_more(len(rows) - _MOST_ROWS, "prices")
+        _say_more(len(rows) - _MOST_ROWS, "more price")
 
 
 def _origin_of(average: Average) -> str:
@@ -105,7 +105,7 @@ def show_findings(findings: Sequence[Finding], counts: Mapping[str, int]) -> Non
     for severity, code, subject, message in shown:
         text = message if len(message) < _LONGEST_MESSAGE else f"{message[:_LONGEST_MESSAGE]}…"
         say(f"{severity:<7}  {code}  {subject}: {text}", "red" if severity == "block" else None)
-    _say_more(sum(counts.values()) - len(shown), "findings")
+    _say_more(sum(counts.values()) - len(shown), "more finding")
 
 
 def show_changes(title: str, changes: Sequence[Change], count: int) -> None:
@@ -115,7 +115,7 @@ def show_changes(title: str, changes: Sequence[Change], count: int) -> None:
     ]
     if rows:
         show_table(title, ("Participant", "Line item", "Ref", "Previous $", "Amount $", "Delta $"), rows)
-        _say_more(count - len(rows), "smaller changes")
+        _say_more(count - len(rows), "smaller change")
 
 
 def blocked(month: Month, counts: Mapping[str, int]) -> CloseBlockedError:
@@ -125,4 +125,4 @@ def blocked(month: Month, counts: Mapping[str, int]) -> CloseBlockedError:
 
 def _say_more(count: int, what: str) -> None:
     if count > 0:
-        say(f"… and {count:,} more {what}; --out writes them all.", "dim")
+        say(f"… and {counted(count, what)}; --out writes them all.", "dim")

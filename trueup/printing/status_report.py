@@ -11,7 +11,7 @@ from models.outputs import RunCompleted
 from processors.view.status import MonthStatus, NodeAverage, Status
 from settlement import deadlines
 from settlement.rules import rulebook
-from trueup.printing.terminal import figure, say, show_table
+from trueup.printing.terminal import counted, figure, say, show_table
 
 _MOST_OF_A_KIND = 5
 
@@ -89,7 +89,7 @@ def show_month(
         )
     if blocked := month.record.blocked:
         say(
-            f"The last close was blocked by {blocked.finding_counts['block']:,} causes. "
+            f"The last close was blocked by {counted(blocked.finding_counts['block'], 'cause')}. "
             f"The first: {blocked.causes[0].message}",
             "red",
         )

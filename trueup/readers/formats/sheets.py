@@ -95,8 +95,9 @@ class _Sheet:
                         f"the column {text!r} is not a field, but is nearly {name}: "
                         f"give --column OLD={name} to read it, or --column OLD=ignore"
                     )
-        if others:
-            self._reading.notice(f"columns not read: {', '.join(text[:40] for text in others[:20])}")
+        # A note is for people, as on the drafts that `suspects` writes.
+        if unread := [text for text in others if text != "note"]:
+            self._reading.notice(f"columns not read: {', '.join(text[:40] for text in unread[:20])}")
 
     def convert(self, cells: Cells) -> tuple[list[HourlyRows], list[Block]]:
         hourly: list[HourlyRows] = []
