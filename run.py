@@ -69,6 +69,8 @@ def _set_up(extras):
     _create_venv()
     _STAMP.unlink(missing_ok=True)
     _pip_install("--constraint", _LOCK.name, "--editable", f".[{extras}]")
+    # Numba compiles the scanner on its first use. Tests and workers that start together would each do that.
+    subprocess.run([_PYTHON, "-c", "from models.decoding import load_scanner; load_scanner()"], cwd=_ROOT, check=False)
     _STAMP.write_text(stamp)
 
 

@@ -2,8 +2,16 @@
 
 import base64
 import json
+from datetime import date
 from pathlib import Path
 
+from models.fact_store import MemoryFacts
+from models.market_calendar import Month
+from models.outputs import RunCompleted
+from settlement.close import settle_facts
+from trueup.runs.folder import RunFolder
+
+MONTH = Month(2025, 11)
 SAMPLES = sorted(Path(__file__).parent.glob("v[0-9]*"))
 
 
@@ -25,3 +33,18 @@ def produce(deployment, rows):
     for row in rows:
         producer.produce(deployment.prefix + row["topic"], row["value"], row["key"], row["partition"])
     assert producer.flush(30) == 0
+
+
+def blocks_prefix(sample):
+    """Of the keys of blocks, in the blocks topic and in the facts table. A sample is named after its state version."""
+    return f"{sample.name.removeprefix('v')}/{epoch_of(sample)}/b".encode()
+
+
+def stored_run(sample):
+    return next(RunCompleted.model_validate_json(row["value"]) for row in records(sample) if row["topic"] == "runs")
+
+
+def settled_with_the_registry_of(sample, blocks):
+    facts, run = MemoryFacts(), stored_run(sample)
+    facts.add([*RunFolder(sample / "run-folder").blocks(date.min), *blocks])
+    return settle_facts(facts, MONTH, run.settings, run.rules_version).statement.csv

@@ -4,6 +4,7 @@ from fractions import Fraction
 from hypothesis import given
 from hypothesis import strategies as st
 
+from settlement.rules import rulebook
 from settlement.sharing import share
 from tests.support.reference.numbers import shared
 
@@ -19,7 +20,8 @@ def test_shares_are_those_of_the_largest_remainders(amount, weights):
     sharing = share(amount, weights)
 
     assert sharing.shares == (expected or {})
-    assert bool(list(sharing.findings("pool", "load"))) == (expected is None and amount != 0)
+    blocks = [finding for finding in sharing.findings("pool", "load", rulebook()) if finding.severity == "block"]
+    assert bool(blocks) == (expected is None and amount != 0)
 
 
 @given(dollars, weights)
