@@ -11,7 +11,7 @@ from tests.faults.faulty_worker import POINTS
 from tests.faults.link import PARTITIONS
 
 # How often a kind comes in a round, by what it costs: nothing restarts; a worker does; a broker or all state does.
-_OFTEN, _SOMETIMES, _SELDOM = 12, 3, 1
+_OFTEN, _SOMETIMES, _SELDOM = 16, 3, 1
 
 
 class Kind(NamedTuple):

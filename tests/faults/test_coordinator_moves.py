@@ -21,7 +21,7 @@ def test_a_group_is_followed_to_another_broker_and_back_while_that_one_lives(tmp
             def commit():
                 with suppress(KafkaException):
                     return consumer.commit(
-                        offsets=[TopicPartition(topics.name("lmp"), 0, 7, "note")], asynchronous=False
+                        offsets=[TopicPartition(topics.name("lmp"), 0, 7, "metadata")], asynchronous=False
                     )
 
             wait_until(commit, PATIENCE, "a commit")
@@ -33,10 +33,11 @@ def test_a_group_is_followed_to_another_broker_and_back_while_that_one_lives(tmp
         def answers():
             return topics.members("group"), topics.committed("group")
 
-        expected, first = (0, {("lmp", 0): (7, "note")}), partition().leader
+        expected, first = (0, {("lmp", 0): (7, "metadata")}), partition().leader
         assert answers() == expected
         kafka.kill_broker(first)
-        assert answers() == expected
+        # A new coordinator answers as of its high watermark, which may at first lie before the last commit.
+        wait_until(lambda: answers() == expected, 60, "the new coordinator to give the commit")
 
         kafka.start_broker(first)
 

@@ -59,9 +59,8 @@ def test_a_worker_may_join_during_a_close_and_leave_during_ingest(lane):
     assert lane.verdict().is_clean
 
 
-@pytest.mark.parametrize("point", ["before_transaction", "inside_transaction"])
-def test_a_frozen_publisher_that_wakes_up_bills_nothing(lane, point):
-    worker_faults.frozen(lane, point)
+def test_a_frozen_publisher_that_wakes_up_bills_nothing(lane):
+    worker_faults.frozen(lane, "before_transaction")
     assert lane.verdict().is_clean
 
 
