@@ -116,7 +116,9 @@ def mixed_releases(lane):
 
 
 def foreign_line(lane):
-    stray = lane.read("charges")[0] | {"id": f"stray-{len(lane.statements)}", "run": 1_000_000}
+    # Each has a run of its own, as one hash disowns all of a run's lines.
+    run = 1_000_000 + len(lane.statements)
+    stray = lane.read("charges")[0] | {"id": f"stray-{run}", "run": run}
     lane.publish_raw(["charges"], json.dumps(stray))
     lane.strike()
     lane.change()
