@@ -145,23 +145,36 @@ class AggregatePrice:
         self.price: Hourly[Value] = Hourly(lambda aggregate: aggregate.price, self.aggregate)
 
 
+class NodalContracts:
+    """The load that is taken out of an EDC's residual aggregate. It is the same for every LMP component."""
+
+    def __init__(self, day: Day, edc: str) -> None:
+        members = territory_of(day, edc).members
+        contracts = [contract for contract in members.contracts if contract.pricing == "nodal"]
+        self.shares = {contract.id: _bus_shares(day, contract) for contract in contracts}
+        with_shares = {bus for shares in self.shares.values() for bus in shares}
+        self.buses = [bus for bus in members.buses if bus in with_shares]
+        self.entries = _node_entries(day, contracts)
+        loads = [ContractLoad(day, contract.id) for contract in contracts]
+        self.kwh = [load.kwh for load in loads]
+        self.scheduled = [load.scheduled for load in loads]
+        self.as_reconciled = [Hourly(Decimal.__add__, load.scheduled, load.reconciled) for load in loads]
+
+
 class ResidualAggregate:
     """One component of an EDC's residual price: with nodal load as scheduled, and as reconciled."""
 
     def __init__(self, day: Day, edc: str, component: int) -> None:
         self.edc, self._buses = edc, _buses_of(day, edc, component)
-        contracts = [contract for contract in self._buses.territory.members.contracts if contract.pricing == "nodal"]
-        self._shares = {contract.id: _bus_shares(day, contract) for contract in contracts}
-        self._nodal = [ContractLoad(day, contract.id) for contract in contracts]
-        self._entries = _node_entries(day, contracts)
+        self._nodal = _nodal_contracts_of(day, edc)
 
     @cached_property
     def original(self) -> AggregatePrice:
-        return self._less([load.scheduled for load in self._nodal])
+        return self._less(self._nodal.scheduled)
 
     @cached_property
     def revised(self) -> AggregatePrice:
-        return self._less([Hourly(Decimal.__add__, load.scheduled, load.reconciled) for load in self._nodal])
+        return self._less(self._nodal.as_reconciled)
 
     @property
     def price(self) -> Hourly[Value]:
@@ -173,12 +186,15 @@ class ResidualAggregate:
 
     @cached_property
     def adjusted_rate(self) -> Hourly[Value]:
-        return Hourly(adjusted_rate, self.price, self.revised_price, *(load.kwh for load in self._nodal))
+        return Hourly(adjusted_rate, self.price, self.revised_price, *self._nodal.kwh)
+
+    @cached_property
+    def _nodal_buses(self) -> Hourly[list[BusLoad]]:
+        return self._buses.at_buses(self._nodal.buses)
 
     def _less(self, nodal_mwh: list[Hourly[Decimal]]) -> AggregatePrice:
-        with_shares = {bus for shares in self._shares.values() for bus in shares}
-        buses = self._buses.at_buses([bus for bus in self._buses.territory.members.buses if bus in with_shares])
-        nodal = Hourly(partial(nodal_loads, self._shares), buses, *nodal_mwh, facts=self._entries)
+        rule = partial(nodal_loads, self._nodal.shares)
+        nodal = Hourly(rule, self._nodal_buses, *nodal_mwh, facts=self._nodal.entries)
         return AggregatePrice([self._buses], nodal)
 
 
@@ -193,6 +209,11 @@ class NodalPrice:
 @remembered
 def _buses_of(day: Day, edc: str, component: int) -> TerritoryBuses:
     return TerritoryBuses(day, edc, component)
+
+
+@remembered
+def _nodal_contracts_of(day: Day, edc: str) -> NodalContracts:
+    return NodalContracts(day, edc)
 
 
 @remembered

@@ -56,7 +56,7 @@ def at_schedule_9_rate(load: ContractLoad, schedule: Schedule9) -> list[HourlyTe
     return [HourlyTerm(load.reconciled_with_losses, Hourly(lambda: schedule.reconciliation_rate))]
 
 
-def service_rate(sign: int, area_rates: list[Value]) -> Value:
+def service_rate(sign: int, *area_rates: Value) -> Value:
     """The rates of the contract's areas add up. A credit's is negative."""
     return sign * total(area_rates) if any(rate is not None for rate in area_rates) else None
 
@@ -95,8 +95,13 @@ def rate_items_on(day: Day) -> dict[str, RateItem]:
 
 @remembered
 def _rate_of(day: Day, edc: str, item: RateItem) -> Hourly[Value]:
-    rates = day.values(Feed.BILLING_RATE, item.rate_subjects(day.registry.edcs[edc]))
-    return Hourly(partial(service_rate, item.sign), rates)
+    return _rate_in_areas(day, item.sign, *item.rate_subjects(day.registry.edcs[edc]))
+
+
+@remembered
+def _rate_in_areas(day: Day, sign: int, *subjects: str) -> Hourly[Value]:
+    """EDCs in the same areas are given the same object."""
+    return Hourly(partial(service_rate, sign), *(day.value(Feed.BILLING_RATE, subject) for subject in subjects))
 
 
 class Holding(NamedTuple):
@@ -138,20 +143,23 @@ def remainder_term(month: SettledMonth, edc: str, line_item: str) -> Share:
     return Share(edc, Decimal(-1), Pooled(rounded, [contract_terms(month, each, line_item) for each in holdings]))
 
 
+@remembered
 def day_totals(month: SettledMonth, holding: Holding, line_item: str) -> dict[date, DayTotal]:
-    def amount_of(day: ContractDay) -> Decimal:
-        if line_item == PSI_ITEM:
-            mwh = money.from_scaled(day.kwh, units.KWH_AS_MWH_PLACES)
-            return mwh * (month.settlement.schedule_9.reconciliation_rate or ZERO)
+    days, kwh = contract_days(month, holding), _daily_kwh(month, holding)
+    if line_item == PSI_ITEM:
+        rate = month.settlement.schedule_9.reconciliation_rate or ZERO
+        amounts = [money.from_scaled(day.kwh, units.KWH_AS_MWH_PLACES) * rate for day in days.values()]
+    else:
+        column = line_items_of(month).index(line_item)
         places = PRICED_PLACES if line_item in PRICED_ITEMS else RATED_PLACES
-        return money.from_scaled(day.amounts[column], places) if day.amounts else ZERO
+        amounts = [money.from_scaled(day.amounts[column], places) if day.amounts else ZERO for day in days.values()]
+    is_idle = [not day.kwh and not day.amounts for day in days.values()]
+    return dict(zip(days, map(DayTotal, amounts, kwh, is_idle), strict=True))
 
-    def in_item(day: ContractDay) -> DayTotal:
-        kwh = money.from_scaled(day.kwh, units.KWH_PLACES)
-        return DayTotal(amount_of(day), kwh, is_idle=not day.kwh and not day.amounts)
 
-    column = line_items_of(month).index(line_item)
-    return {day: in_item(summary) for day, summary in contract_days(month, holding).items()}
+@remembered
+def _daily_kwh(month: SettledMonth, holding: Holding) -> list[Decimal]:
+    return [money.from_scaled(day.kwh, units.KWH_PLACES) for day in contract_days(month, holding).values()]
 
 
 @remembered

@@ -1,6 +1,6 @@
 """A value for each hour of a day, given by a plain function of other such values."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -35,7 +35,7 @@ def fact(event_type: str, subject: str, day: date | None = None) -> Facts:
     return Facts(event_type, (subject,), day)
 
 
-def total(values: list[Value]) -> Decimal:
+def total(values: Iterable[Value]) -> Decimal:
     """Of those that are there."""
     return sum(filter(None, values), ZERO)
 
@@ -70,10 +70,19 @@ class Hourly(Generic[_T]):
             self._known[hour] = value
         return value
 
+    def over(self, hours: range) -> Sequence[_T]:
+        """For many hours at once, which is quicker than one by one. Nothing is remembered."""
+        if not self.operands:
+            return [self.at(0)] * len(hours)
+        return list(map(self._rule, *[operand.over(hours) for operand in self.operands]))
+
 
 class _HourOfDay(Hourly[int]):
     def at(self, hour: int) -> int:
         return hour
+
+    def over(self, hours: range) -> Sequence[int]:
+        return hours
 
 
 # The operand of a rule that is given the hour itself.

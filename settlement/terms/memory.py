@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 
 class Remembers(Protocol):
@@ -13,6 +13,7 @@ class Remembers(Protocol):
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 _Holder = TypeVar("_Holder", bound=Remembers)
+_UNKNOWN: Any = object()
 
 
 def remembered(function: Callable[Concatenate[_Holder, _P], _T]) -> Callable[Concatenate[_Holder, _P], _T]:
@@ -21,8 +22,9 @@ def remembered(function: Callable[Concatenate[_Holder, _P], _T]) -> Callable[Con
     @wraps(function)
     def remembering(holder: _Holder, /, *arguments: _P.args, **keywords: _P.kwargs) -> _T:
         key = (function, arguments, *keywords.items())
-        if key not in holder.memory:
-            holder.memory.setdefault(key, function(holder, *arguments, **keywords))
-        return cast(_T, holder.memory[key])
+        result: _T = holder.memory.get(key, _UNKNOWN)
+        if result is _UNKNOWN:
+            result = holder.memory.setdefault(key, function(holder, *arguments, **keywords))
+        return result
 
     return remembering

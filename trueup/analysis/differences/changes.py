@@ -11,6 +11,7 @@ from models import money
 from models.errors import InputError
 from models.money import ZERO
 from models.units import CENT_PLACES, MWH_PLACES, PRICE_PLACES
+from settlement.reconciliation.lines import REMAINDER
 from settlement.statement import Line, LineKey
 from settlement.terms.lines import is_shared
 from trueup.analysis.differences.causes import Causes
@@ -49,19 +50,19 @@ class _UnderOneVersion:
     def fact_pages(self, keys: Sequence[LineKey], offset: int, limit: int) -> list[FactPage]:
         # The lines of a pool have the same causes, as the same objects.
         by_causes: dict[tuple[int, ...], _Selection] = {}
-        selections = []
-        for key in keys:
+        selections: dict[LineKey, _Selection] = {}
+        for key in sorted(keys, key=_by_contract):
             parts = self._causes.of_line(key) if _delta(self._old, self._new, key) else []
             causes = tuple(map(id, parts))
             if causes not in by_causes:
                 by_causes[causes] = _select(merged(parts), offset, limit)
-            selections.append(by_causes[causes])
+            selections[key] = by_causes[causes]
         # In the order of the days, so that each is read once.
         cells = sorted({cell for selection in by_causes.values() for cell in selection.cells})
         described = {cell: self._facts.describe(*cell) for cell in cells}
         return [
             FactPage(total=selection.total, offset=offset, facts=[described[cell] for cell in selection.cells])
-            for selection in selections
+            for selection in map(selections.__getitem__, keys)
         ]
 
 
@@ -189,6 +190,12 @@ class Differences:
             new_rate=money.text(new.rate, PRICE_PLACES),
             revised=revised,
         )
+
+
+def _by_contract(key: LineKey) -> tuple[bool, str]:
+    """A contract's items share its hourly rules, and an EDC's remainder is made of its contracts' lines."""
+    _, _, ref = key
+    return ref == REMAINDER, ref
 
 
 def _select(revised: Revised, offset: int, limit: int) -> _Selection:

@@ -3,19 +3,17 @@
 The order is fixed: quantities move first, at the old price and share; then prices; then shares.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from models import money
-from models.market_calendar import hours_of
 from models.money import ZERO
 from settlement.statement import LineKey
-from settlement.terms.amounts import AnyTerm, DailyTerms, DayTotal, Pooled, Share, Term
+from settlement.terms.amounts import AnyTerm, DailyTerms, Pooled, Share, Term
 from settlement.terms.lines import line_terms
 from trueup.analysis.differences.pairs import paired
+from trueup.analysis.differences.quantities import DailyPair, quantity_effects
 from trueup.analysis.differences.revised_facts import RevisedFacts
 from trueup.runs.settled_run import SettledRun
 
@@ -61,7 +59,8 @@ class Effects:
         """Unrounded. Ask for all the lines at once, so that each day's facts are read once."""
         lines = [_pairs(line_terms(self._old, key), line_terms(self._new, key)) for key in keys]
         daily = self._daily_pairs([pair for pairs in lines for pair in pairs], set(self._pools))
-        self._subtract_hours({old.key: (old, new) for old, new in daily})
+        distinct = {old.key: (old, new) for old, new in daily}
+        self._quantity_effects |= quantity_effects(self._old, distinct.values(), self._facts)
         return [_added(map(self._subtract, pairs)) for pairs in lines]
 
     def _subtract(self, pair: _Pair) -> Split:
@@ -85,9 +84,7 @@ class Effects:
             self._pools[old, new] = _added(map(self._subtract, _pairs(old.terms, new.terms)))
         return self._pools[old, new]
 
-    def _daily_pairs(
-        self, pairs: list[_Pair], opened: set[tuple[Pooled, Pooled]]
-    ) -> Iterator[tuple[DailyTerms, DailyTerms]]:
+    def _daily_pairs(self, pairs: list[_Pair], opened: set[tuple[Pooled, Pooled]]) -> Iterator[DailyPair]:
         """Those whose hours are yet to be subtracted."""
         for old, new in pairs:
             if isinstance(old, DailyTerms) and isinstance(new, DailyTerms) and old.key not in self._quantity_effects:
@@ -95,30 +92,6 @@ class Effects:
             elif isinstance(old, Share) and isinstance(new, Share) and (old.of, new.of) not in opened:
                 opened.add((old.of, new.of))
                 yield from self._daily_pairs(_pairs(old.of.terms, new.of.terms), opened)
-
-    def _subtract_hours(self, pairs: dict[tuple[str, ...], tuple[DailyTerms, DailyTerms]]) -> None:
-        effects = dict.fromkeys(pairs, ZERO)
-        by_day: dict[date, list[tuple[DailyTerms, DailyTerms]]] = defaultdict(list)
-        for key, (old, new) in sorted(pairs.items()):
-            for day in old.totals.keys() | new.totals.keys():
-                before, after = old.totals.get(day), new.totals.get(day)
-                if before is None or after is None or _starts(before, after) or _starts(after, before):
-                    effects[key] += (after.amount if after else ZERO) - (before.amount if before else ZERO)
-                elif before.amount != after.amount:
-                    by_day[day].append((old, new))
-        for day in sorted(by_day):
-            for old, new in by_day[day]:
-                effects[old.key] += self._new_mwh_at_old_prices(old, new, day)
-        self._quantity_effects |= effects
-
-    def _new_mwh_at_old_prices(self, old: DailyTerms, new: DailyTerms, day: date) -> Decimal:
-        effect = ZERO
-        for before, after in zip(old.on(day), new.on(day), strict=False):
-            if self._facts.behind(before.mwh):
-                for hour in range(len(hours_of(day))):
-                    if after.mwh.at(hour) != before.mwh.at(hour):
-                        effect += before._replace(mwh=after.mwh).amount(hour) - before.amount(hour)
-        return effect
 
 
 def _subtract_terms(old: Term, new: Term) -> Split:
@@ -136,8 +109,3 @@ def _of_new_term(term: AnyTerm) -> Split:
     if isinstance(term, Term) and term.total_quantity:
         return Split(price=term.amount)
     return Split(quantity=term.amount)
-
-
-def _starts(before: DayTotal, after: DayTotal) -> bool:
-    """A day that is reconciled in one run only has no price to move from."""
-    return before.is_idle and bool(after.kwh)

@@ -10,7 +10,7 @@ import numpy as np
 from models.blocks import Feed
 from models.registry_events import ReconciliationItem, RegistryEntry
 from settlement.terms.day import Day
-from settlement.terms.hourly import Facts, Hourly
+from settlement.terms.hourly import HOUR, Facts, Hourly
 from settlement.terms.month import day_in
 from trueup.analysis.differences.records import RevisedFact
 from trueup.analysis.explain.hourly_records import records_of
@@ -36,6 +36,11 @@ class Address(NamedTuple):
 
 # The hours or intervals of each hourly address as bits, and 1 for each of the others.
 Revised = dict[Address, int]
+
+
+def distinct(parts: Iterable[Revised]) -> list[Revised]:
+    """Each object once."""
+    return list({id(part): part for part in parts}.values())
 
 
 def merged(parts: Iterable[Revised]) -> Revised:
@@ -66,27 +71,35 @@ class RevisedFacts:
 
     def behind(self, rule: Hourly[Any]) -> list[Revised]:
         """The revised facts that an hourly rule reads, itself or through its operands."""
-        if rule not in self._behind:
-            parts = [*self.among(rule.facts), *(part for operand in rule.operands for part in self.behind(operand))]
-            self._behind[rule] = list({id(part): part for part in parts}.values())
-        return self._behind[rule]
+        parts = self._behind.get(rule)
+        if parts is None:
+            parts = self.among(rule.facts) if rule.facts else []
+            for operand in rule.operands:
+                if operand is not HOUR:
+                    parts += self.behind(operand)
+            self._behind[rule] = parts = distinct(parts) if len(parts) > 1 else parts
+        return parts
 
     def _revised(self, facts: Facts) -> Revised:
-        if facts in self._among:
-            return self._among[facts]
-        revised: Revised
+        """Most kinds of fact have no revision at all, and are passed over before their subjects are looked at."""
         if facts.type in _FEEDS and facts.day:
-            periods = self._periods(facts.day).get((facts.type, facts.part), {})
-            subjects = periods.keys() & facts.subjects if periods else ()
-            revised = {Address(True, facts.day, facts.type, name): periods[name] for name in subjects}
+            periods = self._periods(facts.day).get((facts.type, facts.part))
+            if not periods:
+                return {}
+            if facts not in self._among:
+                subjects = periods.keys() & facts.subjects
+                self._among[facts] = {Address(True, facts.day, facts.type, name): periods[name] for name in subjects}
         elif facts.type in REGISTRY_TABLES:
             first_days = self._first_days(facts.type)
-            subjects = first_days.keys() & facts.subjects if first_days else ()
-            revised = {Address(False, first_days[name], facts.type, name): 1 for name in subjects}
-        else:
+            if not first_days:
+                return {}
+            if facts not in self._among:
+                subjects = first_days.keys() & facts.subjects
+                self._among[facts] = {Address(False, first_days[name], facts.type, name): 1 for name in subjects}
+        elif facts not in self._among:
             differing = (name for name in facts.subjects if self._differs(facts.type, name))
-            return self._among.setdefault(facts, {Address(False, date.min, facts.type, name): 1 for name in differing})
-        return self._among.setdefault(facts, revised) if revised else revised
+            self._among[facts] = {Address(False, date.min, facts.type, name): 1 for name in differing}
+        return self._among[facts]
 
     def _differs(self, event_type: str, subject: str) -> bool:
         old, new = (monthly_fact(run, event_type, subject).standing for run in self._runs)
