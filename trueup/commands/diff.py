@@ -61,7 +61,7 @@ def command(
     \b
     Examples:
       trueup diff 2025-11:1 2025-11:2
-      trueup diff november november-corrected --participant ACME --csv changes.csv
+      trueup diff bill bill-corrected --participant EAST --csv changes.csv
     """
     if as_json and csv_file:
         raise click.UsageError("give --json or --csv, not both")
