@@ -139,7 +139,8 @@ def _chart(rates: dict[str, float]) -> str:
     parts = ['<text x="16" y="26" font-weight="600">One-value events a second, on the same broker and topics</text>']
     for row, (name, rate) in enumerate(sorted(rates.items(), key=lambda item: item[1])):
         top, width = 46 + 30 * row, max(1, round(400 * rate / max(rates.values())))
-        colour = "#1f6feb" if name == "Trueup" else "#c9d1d9" if "reading" in name else "#6e7781"
+        peer_colour = "#c9d1d9" if "reading" in name else "#6e7781"
+        colour = "#1f6feb" if name == "Trueup" else peer_colour
         parts += [
             f'<text x="200" y="{top + 15}" text-anchor="end">{name}</text>',
             f'<rect x="210" y="{top}" width="{width}" height="20" fill="{colour}"/>',

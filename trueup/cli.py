@@ -83,8 +83,8 @@ def main() -> None:
         click.echo(f"Error: {error}", err=True)
         sys.exit(error.exit_status)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        click.echo(f"Error: {place}{error.strerror or error}", err=True)
+        prefix = f"{error.filename}: " if error.filename else ""
+        click.echo(f"Error: {prefix}{error.strerror or error}", err=True)
         sys.exit(1)
     finally:
         # Spares the collections at exit, which would walk every module's objects.

@@ -19,8 +19,8 @@ Exact = NDArray[np.object_]
 
 def sum_products(subscripts: str, left: NDArray[Any], right: NDArray[Any]) -> Exact:
     """`numpy.einsum` over two integer arrays, with no overflow."""
-    inputs, kept = subscripts.split("->")
-    terms = math.prod(size for axis, size in zip(inputs, left.shape, strict=False) if axis not in kept)
+    inputs, output = subscripts.split("->")
+    terms = math.prod(size for axis, size in zip(inputs, left.shape, strict=False) if axis not in output)
     room = 62 - terms.bit_length()
     left_bits, right_bits = _bits(left), _bits(right)
     width = _left_width(left_bits, right_bits, room)

@@ -39,6 +39,6 @@ def figure_findings(figures: Figures, ours: Iterator[OwnFigure], *, has_psi_cost
             continue
         if (published := standing.event.value) is not None and not standing.conflict:
             places = max(CENT_PLACES, len(money.plain(published).partition(".")[2]))
-            if (own := money.round_to(values.get(key, ZERO), places)) != published:
-                message = f"the published {key} is {money.plain(published)}; the market's data give {own:f}, as billed"
+            if (computed := money.round_to(values.get(key, ZERO), places)) != published:
+                message = f"the published {key} is {money.plain(published)}; the data give {computed:f}, as billed"
                 yield Finding("warning", "figure_differs", key, message)
