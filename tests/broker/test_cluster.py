@@ -8,6 +8,7 @@ import urllib.request
 import pytest
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
+from processors.kafka.transactions import reported_trouble
 from tests.support.deployment import Deployment
 from tests.support.servers import Servers, require_local_stack, wait_until
 from tests.support.small_month import REGISTRY, correction, hourly
@@ -132,6 +133,8 @@ def test_where_no_transaction_can_start_the_cause_is_named(servers, prefix, tmp_
         wait_until(lambda: cause in get(port, "/ready")[1], 90, "the worker to name the setting")
         assert (get(port, "/ready")[0], can_bill(port)) == (503, 0)
         assert READY not in deployment.workers[0].log_file.read_text()
+        # The closer finds out by itself, a little later. A command sent before then waits on the topic.
+        wait_until(lambda: reported_trouble(deployment.topics), 60, "the closer to report that it cannot bill")
         assert cause in deployment.run("close", MONTH, "--timeout", 120, status=1).stderr
         assert deployment.read("commands") == []
         assert cause in deployment.run("status").stdout
