@@ -9,8 +9,7 @@ import numpy as np
 from models import limits, units
 from models.blocks import Feed, Ints, Mask
 from models.market_calendar import INTERVALS_PER_HOUR
-from models.meter_kinds import AVERAGE_NODE
-from models.meter_kinds import AverageKind as AverageKind
+from models.meter_kinds import AVERAGE_NODE, AverageKind
 from settlement.arrays.exact_sums import sum_products
 from settlement.arrays.layout import Weighted
 from settlement.facts.five_minutes import in_twelves, interval_counts

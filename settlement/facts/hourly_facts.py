@@ -57,12 +57,6 @@ class Series(NamedTuple):
         return Series(self.values[which], self.present[which], self.divisor)
 
 
-class Origin(NamedTuple):
-    revision: int
-    source: int
-    offset: int
-
-
 @dataclass(frozen=True)
 class HourlyFacts:
     """Subjects by hours, with one more row that has nothing, for the subjects that the feed does not know."""
@@ -142,14 +136,6 @@ class HourlyFacts:
         earliest = self.standing_column("submitted").ravel()
         np.minimum.at(earliest, cell[copies], self.block.column("submitted")[row[copies]])
         return earliest.reshape(self.standing.shape)
-
-    def origins(self, subject: str) -> list[Origin | None]:
-        """For each hour, the record that stands, be it a value or a withdrawal."""
-        columns = [self.block.column(name) for name in Origin._fields]
-        return [
-            Origin(*(int(column[self.row[position]]) for column in columns)) if position < len(self.row) else None
-            for position in self.standing[self.find(Ids([subject]))[0]]
-        ]
 
     @cached_property
     def present(self) -> Mask:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from models import money
+from models.meter_kinds import Pool
 from models.money import ZERO
 from models.registry_events import Edc
 from settlement.facts.registry import RegistryView
 from settlement.findings import Finding
-from settlement.meter_corrections.corrections import Pool, PricedCorrection, sides
+from settlement.meter_corrections.corrections import PricedCorrection, sides
 from settlement.month_totals import TerritoryMonth
 from settlement.rules import Rulebook
 from settlement.sharing import Sharing, share

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from models import money
 from models.documents import Document
-from models.meter_kinds import AverageKind
-from models.meter_kinds import Pool as Pool
+from models.meter_kinds import AverageKind, Pool
 from models.money import ZERO
 from models.monthly_events import MeterCorrection
 from models.outputs import RuleSettings
