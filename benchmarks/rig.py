@@ -38,6 +38,15 @@ def wait_for(condition: Callable[[], object], every: float) -> None:
 
 
 def peak_memory(pid: int) -> int:
+    """With that of its helper process, if it has one just now. The two peaks are added, whenever each was."""
+    peak = _own_peak_memory(pid)
+    for helper in psutil.Process(pid).children():
+        with suppress(psutil.NoSuchProcess):
+            peak += _own_peak_memory(helper.pid)
+    return peak
+
+
+def _own_peak_memory(pid: int) -> int:
     """The kernel's high-water mark where there is one, and otherwise what is resident now."""
     with suppress(OSError):
         for line in Path(f"/proc/{pid}/status").read_text().splitlines():
@@ -64,7 +73,8 @@ class RunningWorker:
             return 0.0
 
     def cpu_seconds(self) -> float:
-        return float(sum(self.process.cpu_times()[:2]))
+        """With its helper processes', running or ended."""
+        return float(sum(sum(process.cpu_times()[:4]) for process in [self.process, *self.process.children()]))
 
 
 @dataclass(frozen=True)
@@ -129,6 +139,9 @@ class System:
         wait_for(lambda: any(worker.metric(first) for worker in workers), 0.05)
         before = [worker.cpu_seconds() for worker in workers]
         if records is None:
+            # Asking the broker all along would take a tenth of a core from the workers.
+            unread = sum(self.topics.ends(INPUTS).values())
+            wait_for(lambda: sum(worker.metric("trueup_records_total") for worker in workers) >= unread, 0.5)
             self.catch_up()
         else:
             wait_for(lambda: sum(worker.metric("trueup_records_total") for worker in workers) >= records, 0.5)
@@ -173,10 +186,13 @@ class System:
         with log.open("wb") as output:
             started = time.perf_counter()
             child = subprocess.Popen(argv, env=os.environ | self.environment, stdout=output, stderr=output)
-            peak = 0
+            peak, next_look = 0, 0.0
             while child.poll() is None:
                 with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
-                    peak = max(peak, peak_memory(child.pid))
+                    # Finding a helper reads the status of every process, which would take from what is being timed.
+                    if time.monotonic() > next_look:
+                        peak, next_look = max(peak, peak_memory(child.pid)), time.monotonic() + 0.1
+                    peak = max(peak, _own_peak_memory(child.pid))
                     child.wait(0.005)
         if child.returncode:
             raise TrueupError(f"trueup {arguments[0]} failed:\n{log.read_text()[-2000:]}")

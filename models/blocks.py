@@ -151,6 +151,10 @@ class Block:
     def __len__(self) -> int:
         return int(self.rows.num_rows)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For a helper process. Arrow's own pickling would send all of the batch that these rows are a slice of."""
+        return _unpickled, (self.feed, self.day, self.rows.serialize())
+
     def column(self, name: str) -> NDArray[Any]:
         numbers: NDArray[Any] = self.rows.column(name).to_numpy()
         return numbers
@@ -223,6 +227,10 @@ class Block:
             raise DamagedBlockError(f"a stored block of {header.day} fails its checksum")
         plain = pa.Codec("zstd").decompress(packed, fields[-1])
         return cls(header.feed, header.day, _rows(ColumnReader(plain), header))
+
+
+def _unpickled(feed: Feed, day: date, serialized: pa.Buffer) -> Block:
+    return Block(feed, day, pa.ipc.read_record_batch(serialized, feed.schema))
 
 
 def _buffers(block: Block) -> Iterator[Any]:

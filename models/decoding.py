@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from models.blocks import Block, Feed, Ints
 from models.events import INPUT_TOPICS, TOPIC_OF, BadNewFieldError, BadRecordError, Event, parse_event, unframed
-from models.packing import pack_columns, pack_events
+from models.packing import pack_events
 from models.record_buffer import RecordBuffer
 from models.versions import ReadBy
 
@@ -36,9 +35,9 @@ class Decoded:
 
 def load_scanner() -> None:
     """Compile the scanner, or load it from its cache. From then on batches of any size use it."""
-    from models import scanner
-
-    scanner.scan(RecordBuffer.of_lines(b"\n"), np.array([0]), takes_frames=False)
+    global _bytes_until_the_scanner_pays
+    _bytes_until_the_scanner_pays = 0
+    decode_lines(b'{"type":"lmp","pnode":"1","start":"2025-01-01T00:00:00Z","total":0}', 0, 1)
 
 
 def decode_records(
@@ -75,28 +74,12 @@ def _scan(
     _bytes_until_the_scanner_pays -= len(buffer.text)
     if _bytes_until_the_scanner_pays > 0 and "models.scanner" not in sys.modules:
         return [], range(len(feeds))
-    from models import scanner
+    from models.scanned_blocks import blocks_of
+    from models.scanner import scan
 
-    columns, id_bytes, values = scanner.scan(buffer, feeds, takes_frames=takes_frames)
-    vouched = columns[scanner.FEED] != scanner.NOT_VOUCHED
-    if not vouched.all():
-        columns, sources, offsets = columns.compress(vouched, axis=1), sources[vouched], offsets[vouched]
-    id_bounds = np.zeros(len(sources) + 1, np.int32)
-    id_bounds[1:] = columns[scanner.ID_END]
-    ids = pa.StringArray.from_buffers(len(sources), pa.py_buffer(id_bounds), pa.py_buffer(id_bytes[: id_bounds[-1]]))
-    blocks = pack_columns(
-        columns[scanner.FEED],
-        ids,
-        columns[scanner.PERIOD],
-        values,
-        counts=columns[scanner.COUNT],
-        revisions=columns[scanner.REVISION],
-        flags=columns[scanner.FLAGS],
-        submitted=columns[scanner.SUBMITTED],
-        sources=sources,
-        offsets=offsets,
-    )
-    return blocks, np.flatnonzero(~vouched).tolist()
+    # Compiled code takes one type of array.
+    sources, offsets = (np.require(column, np.int64, "CW") for column in (sources, offsets))
+    return blocks_of(scan(buffer, feeds, takes_frames=takes_frames), sources, offsets)
 
 
 def _by_model(

@@ -124,7 +124,7 @@ def pack_columns(
     # Days are found in intervals, so that hourly and five-minute rows can lie side by side.
     step = (INTERVALS_PER_HOUR // _PER_HOUR)[feed]
     first, end = hour * step, (hour + count) * step
-    days, starts = _days_touched(first, end)
+    days, starts = days_between(int(first.min()), int(end.max()))
     day = np.searchsorted(starts, first, side="right") - 1
     if (end > starts[day + 1]).any():
         row, day, first, end = _split_at_midnight(first, end, day, starts)
@@ -141,10 +141,9 @@ def pack_columns(
     return [Block(Feed(key % len(Feed)), days[key // len(Feed)], part) for key, part in _groups(rows, group)]
 
 
-def _days_touched(first: Ints, end: Ints) -> tuple[list[date], Ints]:
-    """The operating days that the rows' intervals reach over, and the intervals at which they and the next start."""
-    first_day = day_of(int(first.min()) // INTERVALS_PER_HOUR)
-    last_day = day_of((int(end.max()) - 1) // INTERVALS_PER_HOUR)
+def days_between(first: int, end: int) -> tuple[list[date], Ints]:
+    """The operating days that these intervals reach over, and the intervals at which they and the next start."""
+    first_day, last_day = day_of(first // INTERVALS_PER_HOUR), day_of((end - 1) // INTERVALS_PER_HOUR)
     days = [first_day + timedelta(days=n) for n in range((last_day - first_day).days + 1)]
     return days, np.array([hours_of(day).start for day in days] + [hours_of(last_day).stop]) * INTERVALS_PER_HOUR
 

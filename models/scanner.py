@@ -7,6 +7,7 @@ reach into its neighbour.
 Each part reads one piece of JSON at an index, and gives the index after it, or -1 if it does not vouch for that piece.
 """
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -518,9 +519,24 @@ def _scan(
 class Scanned(NamedTuple):
     # A column for each record. Its rows are FEED and the names beside it.
     columns: Ints
-    # Those of the vouched records, end to end.
+    # Those of the vouched records, end to end. They last until the thread's next scan.
     ids: Bytes
     values: Ints
+
+
+class _Room(threading.local):
+    """A thread's room for ids and values. Fresh memory for each batch would cost a fifth of the scan in page faults."""
+
+    ids, values = np.empty(0, np.uint8), np.empty(0, np.int64)
+
+    def fit(self, text_bytes: int) -> None:
+        if len(self.ids) < text_bytes:
+            # A value takes two bytes at least, and an LMP's total four integers. Untouched pages cost nothing.
+            size = text_bytes + text_bytes // 4
+            self.ids, self.values = np.empty(size, np.uint8), np.empty(2 * size, np.int64)
+
+
+_room = _Room()
 
 
 def scan(records: RecordBuffer, feeds: Ints, *, takes_frames: bool) -> Scanned:
@@ -531,9 +547,8 @@ def scan(records: RecordBuffer, feeds: Ints, *, takes_frames: bool) -> Scanned:
     text = records.text.view()
     text.flags.writeable = False
     columns = np.empty((7, len(records)), np.int64)
-    ids = np.empty(len(text), np.uint8)
-    # A value takes two bytes at least, and an LMP's total four integers. Pages that stay untouched cost nothing.
-    values = np.empty(2 * len(text), np.int64)
+    _room.fit(len(text))
+    ids, values = _room.ids, _room.values
     scratch = np.zeros((3, _FIELD_COUNT), np.int64)
     series = np.empty((_FIRST_ID, _LONGEST_LIST), np.int64)
     memos = np.zeros((_FIRST_VALUE_MEMO + _FIELD_COUNT, 2 + 2 * _MEMO_WORDS), np.int64)

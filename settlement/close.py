@@ -1,16 +1,18 @@
 """One month, from its days' summaries to its statement. Workers, `settle` and `rerun` all end here."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
 from models import money
-from models.blocks import REGISTRY_DAY
+from models.blocks import REGISTRY_DAY, Block
 from models.documents import Document, documents_in
 from models.fact_store import FactStore
+from models.helper_process import HelperProcess, has_second_core
 from models.market_calendar import Month
 from models.outputs import RuleSettings
 from models.registry_events import Meter
@@ -24,6 +26,7 @@ from settlement.checks.published import figure_findings, own_figures
 from settlement.checks.registry import registry_findings
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding, in_order
 from settlement.line_items import LineItem, line_items_with
 from settlement.member.figures import Figures
@@ -40,7 +43,8 @@ from settlement.rules import Rulebook, Rules, rulebook
 from settlement.schedule_9.recovery import Schedule9, schedule_9
 from settlement.statement import Line, Statement
 
-_LARGE_REGISTRY = 1000
+# From this many registry entries times days, a helper process saves more time than it takes to start.
+_WORTH_A_HELPER = 200_000
 
 
 @dataclass(frozen=True)
@@ -199,16 +203,29 @@ def operating_day(facts: FactStore, registry: Registry, day: date) -> OperatingD
 
 
 def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> Iterator[DaySummary]:
-    """A large market's days go two at a time, as much of their folds runs outside Python's lock."""
+    """A large market's days are shared with a helper process."""
 
-    def summary(day: date) -> DaySummary:
-        return summarise(operating_day(facts, registry, day))
+    def job(day: date) -> tuple[RegistryView, date, list[Block]]:
+        return registry.on(day), day, facts.blocks(day)
 
-    if len(registry.documents) < _LARGE_REGISTRY:
-        yield from map(summary, days)
-    else:
-        with ThreadPoolExecutor(2) as pool:
-            yield from pool.map(summary, days)
+    if len(registry.documents) * len(days) < _WORTH_A_HELPER or not has_second_core():
+        return (_summary(*job(day)) for day in days)
+    summaries: dict[date, DaySummary] = {}
+    handed_over: dict[date, Future[DaySummary | None]] = {}
+    with closing(HelperProcess()) as helper:
+        for day in days:
+            if helper.has_room:
+                handed_over[day] = helper.submit(_summary, *job(day))
+            else:
+                summaries[day] = _summary(*job(day))
+        # The last first, as the helper may not have begun it.
+        for day, answer in reversed(handed_over.items()):
+            summaries[day] = (None if answer.cancel() else answer.result()) or _summary(*job(day))
+    return (summaries[day] for day in days)
+
+
+def _summary(registry: RegistryView, day: date, blocks: list[Block]) -> DaySummary:
+    return summarise(OperatingDay(day, blocks, registry))
 
 
 def settle_facts(facts: FactStore, month: Month, settings: RuleSettings, version: int | None = None) -> Settlement:

@@ -83,7 +83,7 @@ class DayKeeper(Service):
 
     def run(self) -> None:
         worked = False
-        with closing(self._mender):
+        with closing(self._mender), closing(self._upkeep):
             while True:
                 self.check()
                 deliveries: list[Delivery] = []

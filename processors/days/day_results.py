@@ -16,7 +16,7 @@ from processors.days.messages import pack, token_of
 from settlement.arrays.day_summary import SUMMARY_VERSION, DaySummary, summarise
 from settlement.arrays.running_sums import completeness, node_sums
 from settlement.facts.operating_day import OperatingDay
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 
 
 class Basis(msgspec.Struct, frozen=True):

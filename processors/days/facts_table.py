@@ -118,6 +118,12 @@ class FactsPartition:
     def blocks(self, day: date, feeds: Collection[Feed] = frozenset(Feed)) -> list[Block]:
         return [self._read(key) for key in sorted(self._days.get(day, ())) if key.feed in feeds]
 
+    def stored_bytes(self, day: date) -> int:
+        return sum(key.size for key in self._days.get(day, ()))
+
+    def encoded_blocks(self, day: date) -> list[bytes]:
+        return [self.table.get(self._bytes(key)) or b"" for key in sorted(self._days.get(day, ()))]
+
     def accept(self, receipt: Receipt, blocks: Sequence[bytes] | None, producer: AckedProducer) -> list[BlockKey]:
         """Sends a receipt's blocks to the changelog, unless they are repeats. None means that some never came."""
         self.is_unsaved = True

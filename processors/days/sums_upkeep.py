@@ -10,6 +10,7 @@ from models.market_calendar import Month
 from processors.days.day_partition import DayPartition
 from processors.days.day_results import DayFaultError, DayResult, DayView
 from processors.days.facts_table import save
+from processors.days.sums_helper import SumsHelper
 from processors.days.table_store import store_acknowledged
 from processors.intake.registry_feed import RegistryFeed
 from processors.kafka.clients import AckedProducer
@@ -21,7 +22,6 @@ _BUSY_ROWS = 5000
 _BUSY_FOR = 0.15
 _SHARE_WHEN_BUSY = 0.03
 _LEAST_BETWEEN_UPDATES = 0.25
-_DAYS_AT_A_STEP = 2
 
 Owned = Mapping[int, DayPartition]
 
@@ -34,6 +34,10 @@ class SumsUpkeep:
         self._registry_version: int | None = None
         self._busy_until = self._next_busy_update = self._next_report = 0.0
         self._updated: dict[date, float] = {}
+        self._helper = SumsHelper()
+
+    def close(self) -> None:
+        self._helper.close()
 
     def count_rows(self, rows: int) -> None:
         if rows > _BUSY_ROWS:
@@ -44,7 +48,7 @@ class SumsUpkeep:
         self._view.show(result)
 
     def step(self, owned: Owned) -> bool:
-        """Works out a few days. Says whether it did anything, as more may then be waiting."""
+        """Works out a day. Says whether it did anything, as more may then be waiting."""
         version = self._registry.version
         if version is None:
             return False
@@ -54,16 +58,16 @@ class SumsUpkeep:
                 state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
         started = time.monotonic()
         busy = started < self._busy_until or self._backlog() > _BUSY_ROWS
+        self._adopt_from_helper(owned, merge=not busy)
         due = [] if busy and started < self._next_busy_update else self._due(owned, started)
-        if due:
-            self._work_out(due, merge=not busy)
-        if due or not busy:
+        worked = bool(due) and self._work_out_the_first(due, merge=not busy)
+        if worked or not busy:
             self._next_busy_update = time.monotonic() + max((time.monotonic() - started) / _SHARE_WHEN_BUSY, 5.0)
         self._save_sums(owned)
         showing = self._show_a_lost_day(owned)
         self._view.settled = {} if showing else _settled_positions(owned)
         self._report(owned)
-        return showing or bool(due)
+        return showing or worked
 
     def _due(self, owned: Owned, now: float) -> list[tuple[DayPartition, date]]:
         """Days with new facts come before those that only the registry has touched; then the longest waiting."""
@@ -73,27 +77,35 @@ class SumsUpkeep:
             for day, since in state.stale.items()
             if now - self._updated.get(day, 0) > _LEAST_BETWEEN_UPDATES
         )
-        due: list[tuple[DayPartition, date]] = []
-        registry = self._registry.latest() if stale else None
-        for *_, partition, day in stale:
-            if registry and len(due) < _DAYS_AT_A_STEP:
-                del owned[partition].stale[day]
-                if not owned[partition].is_current(day, registry):
-                    due.append((owned[partition], day))
-        return due
+        return [(owned[partition], day) for *_, partition, day in stale]
 
-    def _work_out(self, due: list[tuple[DayPartition, date]], *, merge: bool) -> None:
+    def _work_out_the_first(self, due: list[tuple[DayPartition, date]], *, merge: bool) -> bool:
+        """Those before it that prove to be current are struck off. False if all do."""
         registry = self._registry.latest()
-        # One day at a time. The work is mostly Python, so a second thread costs a third more and ends no sooner.
-        for state, day in due:
-            # Such a fault is logged, and a close of the day's month fails with it.
-            with suppress(DayFaultError):
-                self.adopt(state, state.work_out(day, registry))
-            self._updated[day] = time.monotonic()
-        for state, day in due if merge else ():
-            if writes := state.facts.merge_small_blocks(day):
-                state.facts.table.send(self._producer, writes)
-                save(self._producer, [state.facts])
+        for place, (state, day) in enumerate(due):
+            del state.stale[day]
+            if not state.is_current(day, registry):
+                self._helper.hand_over(due[place + 1 :], registry)
+                # Such a fault is logged, and a close of the day's month fails with it.
+                with suppress(DayFaultError):
+                    self.adopt(state, state.work_out(day, registry))
+                self._after_update(state, day, merge=merge)
+                return True
+        return False
+
+    def _adopt_from_helper(self, owned: Owned, *, merge: bool) -> None:
+        for state, result in self._helper.results(owned):
+            day, registry = result.view.day, self._registry.latest()
+            if result.view.basis == state.basis(day, registry) and not state.is_current(day, registry):
+                state.stale.pop(day, None)
+                self.adopt(state, result)
+                self._after_update(state, day, merge=merge)
+
+    def _after_update(self, state: DayPartition, day: date, *, merge: bool) -> None:
+        self._updated[day] = time.monotonic()
+        if merge and (writes := state.facts.merge_small_blocks(day)):
+            state.facts.table.send(self._producer, writes)
+            save(self._producer, [state.facts])
 
     def _save_sums(self, owned: Owned) -> None:
         saved = []

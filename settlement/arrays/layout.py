@@ -12,7 +12,7 @@ from models.blocks import Ints
 from models.meter_kinds import AVERAGE_NODE, AverageKind
 from models.registry_events import Contract, Edc
 from settlement.facts.hourly_facts import Ids
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 
 # A contract's share of an aggregate, times the aggregate's factor for a bus.
 SHARE_PLACES = 2 * units.FACTOR_PLACES

@@ -8,7 +8,8 @@ from models.outputs import RuleSettings
 from settlement import deadlines
 from settlement.checks.hour_messages import FINDINGS, GAPS
 from settlement.facts.irregularities import ADJUSTED
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding, HourMark, gap
 from settlement.month_totals import MonthTotals
 from settlement.prices.averages import REGION, Averages

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 from models.market_calendar import Month
 from models.registry_events import Meter
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding
 from settlement.month_totals import MonthTotals
 

@@ -14,7 +14,7 @@ from settlement.arrays.layout import Layout, layout_of
 from settlement.facts import admission
 from settlement.facts.five_minutes import either, hourly_means, in_twelfths
 from settlement.facts.hourly_facts import HourlyFacts, Ids, Series, fold, no_facts
-from settlement.facts.registry import RegistryView, is_downloaded
+from settlement.facts.registry_view import RegistryView, is_downloaded
 from settlement.facts.revisions import Standing, highest, versions_by_fact
 
 COMPONENTS = ("total", "energy", "congestion", "loss")

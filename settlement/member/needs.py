@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Iterator
 
 from models.meter_kinds import Pool
 from models.registry_events import Meter
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding
 from settlement.meter_corrections.allocations import PASS_THROUGH, Allocations
 from settlement.meter_corrections.corrections import PricedCorrection, is_party_to

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from models import money
 from models.meter_kinds import Pool
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding, Severity
 from settlement.member.figures import Figures, label, missing
 from settlement.meter_corrections.allocations import (

@@ -9,7 +9,7 @@ from models import money
 from models.meter_kinds import Pool
 from models.money import ZERO
 from models.registry_events import Edc
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding
 from settlement.meter_corrections.corrections import PricedCorrection, sides
 from settlement.month_totals import TerritoryMonth

@@ -16,7 +16,7 @@ from models.monthly_events import MeterCorrection
 from models.outputs import RuleSettings
 from models.registry_events import Meter
 from settlement import deadlines
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.facts.revisions import Standing, Version, highest, versions_by_fact
 from settlement.findings import Finding
 from settlement.prices.averages import REGION, Average, Averages

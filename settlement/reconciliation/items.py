@@ -5,7 +5,7 @@ from datetime import date
 
 from models.hourly_events import rate_subject
 from models.registry_events import Edc, RateArea, ReconciliationItem
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 
 RTO = "RTO"
 

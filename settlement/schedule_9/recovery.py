@@ -9,7 +9,7 @@ from models.documents import Document
 from models.market_calendar import Month
 from models.money import ZERO
 from models.monthly_events import PsiCost, PsiUsage
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.facts.revisions import Standing, highest, versions_by_fact
 from settlement.findings import Finding
 from settlement.rules import Rulebook, Rules

@@ -15,7 +15,7 @@ from models.units import MWH_PLACES
 from settlement.arrays.layout import layout_of
 from settlement.facts.hourly_facts import Ids, Series
 from settlement.facts.operating_day import OperatingDay
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 
 # For each generator bus or EDC: its meters, each with the sign that it has in the sum.
 Members = dict[str, dict[str, int]]

@@ -13,7 +13,8 @@ from models.blocks import Feed, Ints, Mask
 from models.market_calendar import hours_of
 from settlement.facts.hourly_facts import Series
 from settlement.facts.operating_day import OperatingDay, with_energy
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.terms.hourly import HOUR, Facts, Hourly, Twelve, Value
 
 

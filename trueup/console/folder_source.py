@@ -16,7 +16,8 @@ from processors.settings import Settings
 from settlement.arrays.day_summary import summarise
 from settlement.arrays.running_sums import NodeSums, completeness, node_sums
 from settlement.close import operating_day, registry_of
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from trueup.console.background_cache import BackgroundCache, OnProgress
 from trueup.console.source import ConsoleSource, DayFigures, MonthEntry, Overview, RunEntry, reported_to
 from trueup.runs.folder import RunFolder, RunRecord

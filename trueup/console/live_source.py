@@ -18,7 +18,8 @@ from processors.settings import Settings
 from processors.view.redis_view import RedisReader, RedisUnavailableError
 from processors.view.status import MonthStatus, Status, read_status
 from settlement.close import registry_of
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding
 from trueup.console.background_cache import BackgroundCache, OnProgress
 from trueup.console.refusals import OutageError

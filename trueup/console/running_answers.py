@@ -15,7 +15,7 @@ from models.units import COST_PLACES
 from processors.close.ledger import MonthRecord
 from processors.view.status import MonthStatus, NodeAverage
 from settlement.close import operating_day
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.rules import rulebook
 from settlement.terms.day import Day
 from trueup.console.catalogue import Catalogue

@@ -16,7 +16,7 @@ from processors.view.status import NodeAverage, node_averages
 from settlement.arrays.running_sums import NodeSums
 from settlement.arrays.weighted_sums import weighting
 from settlement.facts.hourly_facts import Ids, Series
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.prices.rule import NodeWeights, downloaded_weights, lmp_at
 from settlement.terms.day import Day
 

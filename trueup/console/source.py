@@ -13,7 +13,8 @@ from models.fact_store import FactStore
 from models.market_calendar import Month
 from models.outputs import Reject, RuleSettings
 from settlement.facts.operating_day import OperatingDay
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.findings import Finding
 from trueup.console.background_cache import OnProgress
 from trueup.runs.sources import Progress, Source

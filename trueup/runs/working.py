@@ -19,7 +19,8 @@ from models.documents import Document
 from models.market_calendar import Month
 from settlement.arrays.day_summary import ContractDay, DaySummary, TerritoryDay
 from settlement.close import Settlement
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from settlement.month_totals import MonthTotals, TerritoryMonth
 from settlement.rules import Rulebook
 from settlement.statement import Line, Statement

@@ -11,7 +11,7 @@ from msgspec import structs
 
 from models.market_calendar import Month
 from settlement.close import Settlement, settle_facts
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from tests.unit.explain import small_month as small
 from tests.unit.explain.small_month import settled, trueup
 from trueup.runs import folder as run_folders

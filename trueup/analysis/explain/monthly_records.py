@@ -9,7 +9,7 @@ from models.events import event_bytes
 from models.fields import Fact as InputFact
 from models.monthly_events import MarketFigure, MeterCorrection
 from models.registry_events import RegistryEntry
-from settlement.facts.registry import RegistryView
+from settlement.facts.registry_view import RegistryView
 from settlement.facts.revisions import Version
 from settlement.meter_corrections.corrections import refusal
 from settlement.terms.hourly import Facts

@@ -13,7 +13,8 @@ from models.monthly_events import MeterCorrection
 from models.outputs import RuleSettings
 from models.pjm_zones import areas_lacking
 from settlement.close import registry_of, settle_facts
-from settlement.facts.registry import Registry, RegistryView
+from settlement.facts.registry import Registry
+from settlement.facts.registry_view import RegistryView
 from trueup.readers.survey.coverage import Coverage, Gaps
 from trueup.readers.survey.files import Survey
 from trueup.readers.survey.wording import MOST_NAMED, gaps_text, some
