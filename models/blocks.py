@@ -40,7 +40,7 @@ REGISTRY_DAY = date.min
 
 _HEADER = struct.Struct("<BBIIII")
 _LARGEST_ENCODING = 800_000
-_LIKELY_BYTES_A_ROW = 8
+_LIKELY_BYTES_A_ROW = 2
 
 
 class Feed(IntEnum):
@@ -164,7 +164,8 @@ class Block:
         lists = self.rows.column("values")
         bounds = lists.offsets.to_numpy()
         flat = lists.values.to_numpy()[bounds[0] : bounds[-1]]
-        return np.diff(bounds).astype(np.int64) // self.feed.width, flat.reshape(-1, self.feed.width)
+        width, counts = self.feed.width, np.subtract(bounds[1:], bounds[:-1], dtype=np.int64)
+        return counts if width == 1 else counts // width, flat.reshape(-1, width)
 
     def where(self, keep: Mask) -> "Block":
         return self if keep.all() else Block(self.feed, self.day, self.rows.filter(pa.array(keep)))

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _FEEDS_ON_TOPIC = np.array(
 )
 # Python's numbers are bulky, so events are packed whenever their records come to this many bytes.
 _MODEL_BYTES_AT_ONCE = 1_000_000
+_LONGEST_REMEMBERED = 2000
 # It ends the reason of a reject that is also stored, for version 1 alone.
 STILL_READ_BY_VERSION_1 = " (rules version 1 ignores that field, and still takes the record)"
 
@@ -92,7 +94,8 @@ def _by_model(
     events: dict[ReadBy, list[tuple[Event, int, int]]] = {}
     size = 0
     for index, record, topic in pending:
-        event, read_by, reason = _judge(record, topic)
+        is_entry = topic == "registry" and len(record or b"") <= _LONGEST_REMEMBERED
+        event, read_by, reason = (_judge_once if is_entry else _judge)(record, topic)
         if reason:
             rejects.append((index, reason))
         if event:
@@ -125,3 +128,7 @@ def _judge(record: bytes | None, topic: str | None) -> tuple[Event | None, ReadB
     if topic and TOPIC_OF[event.type] != topic:
         return None, read_by, f"{event.type}: belongs on the {TOPIC_OF[event.type]} topic, not on {topic}"
     return event, read_by, reason
+
+
+# A worker reads the registry twice: for its rejects, and for itself.
+_judge_once = lru_cache(maxsize=30_000)(_judge)

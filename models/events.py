@@ -133,7 +133,8 @@ def _validated(fields: Mapping[str, Any]) -> Event:
     except ValidationError as error:
         raise BadRecordError(f"{kind}: {describe(error)}") from None
     # These have lists that can grow when written out, and what is stored has to be read again as a record.
-    if kind in ("edc", "contract", "pnode") and (size := len(event_bytes(event))) > limits.RECORD_BYTES:
+    has_lists = kind in ("edc", "contract") or (kind == "pnode" and "nodes" in fields)
+    if has_lists and (size := len(event_bytes(event))) > limits.RECORD_BYTES:
         raise BadRecordError(f"{kind}: written out in full it has {size:,} bytes; the limit is {limits.RECORD_BYTES:,}")
     return event
 

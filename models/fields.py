@@ -24,9 +24,9 @@ _INSTANT = re.compile(
     r"(?P<offset>[Zz]|[+-][0-9]{2}:[0-5][0-9])?"
 )
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_SERVICE_PATTERN = "[a-z][a-z0-9_]{0,63}"
+_SERVICE_PATTERN = f"[a-z][a-z0-9_]{{0,{limits.SERVICE_LENGTH - 1}}}"
 # `recon_` and one of these is a line item that is priced by a rule of its own, and takes no billing rate.
-_NOT_SERVICES = ("energy", "congestion", "losses", "psi")
+NOT_SERVICES = ("energy", "congestion", "losses", "psi")
 EARLIEST = midnight(limits.FIRST_DAY)
 END = midnight(limits.LAST_DAY + ONE_DAY)
 _YEARS = f"is outside the years {limits.FIRST_DAY.year} to {limits.LAST_DAY.year}"
@@ -86,7 +86,7 @@ def read_service(value: object) -> str:
         raise ValueError(f"{str(value)[:40]!r} is not a name in small letters, digits and _, such as regulation")
     if value.startswith("recon_"):
         raise ValueError(f"{value!r} is a line item: leave out recon_")
-    if value in _NOT_SERVICES:
+    if value in NOT_SERVICES:
         raise ValueError(f"recon_{value} is not priced by a billing rate")
     return value
 

@@ -74,10 +74,12 @@ def text(value: Decimal | None, places: int) -> str:
 def texts(values: Iterable[Decimal | None], places: int) -> list[str | None]:
     """`text` for many values, at a third of the cost. None stays None."""
     quantize, step, zero = _CONTEXT.quantize, _STEPS[places], text(ZERO, places)
+    # `str` is quicker, but turns to an exponent below a millionth.
+    printed: Callable[[Decimal], str] = str if places <= 6 else "{:f}".format
     return [
         None
         if value is None
-        else f"{rounded:f}"
+        else printed(rounded)
         if value and (rounded := quantize(quantize(value, _GUARD), step))
         else zero
         for value in values

@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from models import limits, units
 from models.blocks import MISSING, NO_TIME, NOT_AGREED, SINCE_VERSION_2, Feed, Ints
 from models.compiling import byte, eight_bytes, inlined, int64, kernel, trailing_zeros
-from models.fields import EARLIEST, END
+from models.fields import EARLIEST, END, NOT_SERVICES
 from models.framing import FRAME_BYTES
 from models.hourly_events import SOURCE_SEPARATOR
 from models.market_calendar import hour_of
 from models.record_buffer import LINE_FEED, PADDING, Bytes, RecordBuffer
+from models.versions import VERSION_1_SERVICES
 
 NOT_VOUCHED = -1
 # The rows of `Scanned.columns`.
@@ -28,11 +29,11 @@ FEED, PERIOD, COUNT, REVISION, FLAGS, SUBMITTED, ID_END = range(7)
 
 # Numbers or lists of them, then ids, then the rest. A record's known fields are a set of bits in this order.
 _FIELDS = [
-    *("total", "energy", "congestion", "loss", "mwh", "mw", "kwh", "factor"),
-    *("pnode", "meter", "contract", "edc", "source"),
+    *("total", "energy", "congestion", "loss", "mwh", "mw", "kwh", "factor", "rate"),
+    *("pnode", "meter", "contract", "edc", "source", "service", "area", "day"),
     *("type", "start", "submitted_at", "revision", "agreed", "withdrawn"),
 ]
-_FACTOR, _FIRST_ID, _SOURCE = map(_FIELDS.index, ("factor", "pnode", "source"))
+_FACTOR, _FIRST_ID, _SOURCE, _AREA, _DAY = map(_FIELDS.index, ("factor", "pnode", "source", "area", "day"))
 _TYPE, _START, _SUBMITTED_AT, _REVISION, _AGREED, _WITHDRAWN = range(_FIELDS.index("type"), len(_FIELDS))
 _FIELD_COUNT = len(_FIELDS)
 
@@ -59,6 +60,7 @@ _LAYOUTS = {
     Feed.LOSS_FACTOR: _Layout("edc", "factor", limits.FACTOR),
     Feed.LOAD_RECONCILIATION: _Layout("contract", "kwh", limits.KWH, also_needs=("submitted_at",)),
     Feed.ADJUSTED_RATE: _Layout("pnode", "congestion", limits.RATE, also_needs=("loss",)),
+    Feed.BILLING_RATE: _Layout("service", "rate", limits.RATE, also_needs=("area",), may_have=("day",)),
 }
 # The columns of _BY_FEED. _NEEDED and _READ are sets of fields.
 _ID_FIELD, _VALUE_FIELD, _WIDTH, _PLACES, _BELOW, _NEEDED, _READ, _PER_HOUR, _MOST_BYTES = range(9)
@@ -88,6 +90,7 @@ _FIRST_HOUR, _END_HOUR = hour_of(EARLIEST), hour_of(END)
 _HOURS_IN_A_LIST, _LONGEST_LIST, _ID_LENGTH = limits.LIST_LENGTH, limits.FIVE_MINUTE_LIST_LENGTH, limits.ID_LENGTH
 _SHORT_FRAME, _LONG_FRAME = FRAME_BYTES
 _SEPARATOR = ord(SOURCE_SEPARATOR)
+_BILLING_RATE, _SERVICE_LENGTH = int(Feed.BILLING_RATE), limits.SERVICE_LENGTH
 _MOST_UNKNOWN_FIELDS = 16
 _MOST_DECIMALS = 40
 _MICROSECONDS_AN_HOUR = 3_600_000_000
@@ -96,7 +99,9 @@ _MONTH_LENGTHS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DAYS_BEFORE = np.cumsum(_MONTH_LENGTHS) - _MONTH_LENGTHS
 _QUOTE, _COMMA, _COLON, _MINUS, _PLUS, _POINT, _BACKSLASH, _SPACE, _TAB, _RETURN = b'",:-+.\\ \t\r'
 _OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_LIST, _CLOSE_LIST, _T, _Z, _E, _ZERO, _FIVE, _NINE = b"{}[]TZe059"
+_SMALL_A, _SMALL_Z, _UNDERSCORE = b"az_"
 _NULL, _TRUE, _FALS = (int.from_bytes(word, "little") for word in (b"null", b"true", b"fals"))
+_RECON = int.from_bytes(b"recon_", "little")
 _EACH_BYTE = 0x0101010101010101
 
 # Records repeat their neighbours' names, types and times. A memo holds one such string with what it was read as:
@@ -106,9 +111,9 @@ _MEMO_WORDS = 4
 _FIRST_NAME, _FIRST_VALUE_MEMO = _FIELD_COUNT, _FIELD_COUNT + 1
 
 
-def _spelling_tree(words: list[str]) -> tuple[NDArray[np.uint8], NDArray[np.int8]]:
+def _spelling_tree(words: list[str]) -> tuple[NDArray[np.uint16], NDArray[np.int8]]:
     """The next state for a state and a letter, and the word that ends in a state. 0 is a dead end, 1 the start."""
-    steps, endings, states = np.zeros((256, 128), np.uint8), np.full(256, -1, np.int8), 2
+    steps, endings, states = np.zeros((512, 128), np.uint16), np.full(512, -1, np.int8), 2
     for number, word in enumerate(words):
         state = 1
         for letter in word.encode():
@@ -119,7 +124,9 @@ def _spelling_tree(words: list[str]) -> tuple[NDArray[np.uint8], NDArray[np.int8
     return steps, endings
 
 
-_STEPS, _ENDINGS = _spelling_tree(_FIELDS + [feed.event_type for feed in Feed])
+_WORDS = [*dict.fromkeys([*_FIELDS, *(feed.event_type for feed in Feed), *NOT_SERVICES]), *VERSION_1_SERVICES]
+_STEPS, _ENDINGS = _spelling_tree(_WORDS)
+_FIRST_SERVICE = len(_WORDS) - len(VERSION_1_SERVICES)
 
 
 @inlined
@@ -461,6 +468,15 @@ def _copy_id(text: Bytes, first: int, length: int, ids: Bytes, id_end: int) -> i
 
 
 @inlined
+def _is_service(text: Bytes, first: int, length: int) -> bool:
+    for at in range(first, first + length):
+        letter = byte(text, at)
+        if not (_SMALL_A <= letter <= _SMALL_Z or (at > first and (_ZERO <= letter <= _NINE or letter == _UNDERSCORE))):
+            return False
+    return length <= _SERVICE_LENGTH and eight_bytes(text, first) & (2**48 - 1) != _RECON
+
+
+@inlined
 def _frame_length(text: Bytes, first: int, end: int) -> int:
     length = _SHORT_FRAME if byte(text, first) == 0 else 0
     if byte(text, first) == 1:
@@ -494,8 +510,18 @@ def _scan(
         read, subject = seen & _BY_FEED[feed, _READ], _BY_FEED[feed, _ID_FIELD]
         if read & _BY_FEED[feed, _NEEDED] != _BY_FEED[feed, _NEEDED] or not 1 <= found[subject] <= _ID_LENGTH:
             continue
-        if read >> _SOURCE & 1 and not 1 <= found[_SOURCE] <= _ID_LENGTH:
+        # A check reading's id ends in its source, if it has one, and a rate's in its area.
+        second_id, separator = (_AREA, _COLON) if feed == _BILLING_RATE else (_SOURCE, _SEPARATOR)
+        if read >> second_id & 1 and not 1 <= found[second_id] <= _ID_LENGTH:
             continue
+        is_new = frame > 0
+        if feed == _BILLING_RATE:
+            if read >> _DAY & 1 or not _is_service(text, id_starts[subject], found[subject]):
+                continue
+            word = _string(text, id_starts[subject] - 1)[1]
+            if 0 <= word < _FIRST_SERVICE:
+                continue
+            is_new |= word < 0
         per_hour, count = _BY_FEED[feed, _PER_HOUR], found[_BY_FEED[feed, _VALUE_FIELD]]
         period, past_its_start = divmod(found[_START] * per_hour, _MICROSECONDS_AN_HOUR)
         if past_its_start or count > _HOURS_IN_A_LIST * per_hour or period + count > _END_HOUR * per_hour:
@@ -504,15 +530,15 @@ def _scan(
             continue
         used += count * _BY_FEED[feed, _WIDTH]
         id_end = _copy_id(text, id_starts[subject], found[subject], ids, id_end)
-        if read >> _SOURCE & 1:
-            ids[id_end] = _SEPARATOR
-            id_end = _copy_id(text, id_starts[_SOURCE], found[_SOURCE], ids, id_end + 1)
+        if read >> second_id & 1:
+            ids[id_end] = separator
+            id_end = _copy_id(text, id_starts[second_id], found[second_id], ids, id_end + 1)
         columns[FEED, record], columns[ID_END, record] = feed, id_end
         columns[PERIOD, record], columns[COUNT, record] = period, count
         columns[REVISION, record] = found[_REVISION] if seen >> _REVISION & 1 else 1
         columns[SUBMITTED, record] = found[_SUBMITTED_AT] if read >> _SUBMITTED_AT & 1 else NO_TIME
         is_disputed = read >> _AGREED & 1 and not found[_AGREED]
-        columns[FLAGS, record] = (NOT_AGREED if is_disputed else 0) | (SINCE_VERSION_2 if frame else 0)
+        columns[FLAGS, record] = (NOT_AGREED if is_disputed else 0) | (SINCE_VERSION_2 if is_new else 0)
     return used
 
 

@@ -81,10 +81,18 @@ def _checksum(block: Block) -> int:
     ids = block.rows.column("id")
     _, bounds_buffer, text = ids.buffers()
     bounds = np.frombuffer(bounds_buffer, np.int32, len(ids) + 1, 4 * ids.offset)
-    id_bytes = np.frombuffer(text, np.uint8)[bounds[0] : bounds[-1]]
-    columns: list[NDArray[Any]] = [id_bytes, block.values()[1]]
+    columns: list[NDArray[Any]] = [
+        _partly_added(np.frombuffer(text, np.uint8)[bounds[0] : bounds[-1]]),
+        block.values()[1],
+    ]
     columns += map(block.column, ("hour", "revision", "flags", "submitted"))
     checksum = 0
     for column in columns:
         checksum = (checksum + int(column.sum(dtype=np.int64))) * _WEIGHT % _MODULUS
     return checksum
+
+
+def _partly_added(text: NDArray[np.uint8]) -> NDArray[np.uint16]:
+    """It has the same sum. 256 bytes add up within 16 bits, and that is several times as quick."""
+    rest = len(text) % 256
+    return np.concatenate([text[:rest], text[rest:].reshape(256, len(text) // 256).sum(axis=0, dtype=np.uint16)])

@@ -22,7 +22,7 @@ _SAVE_AFTER_ROWS = 5000
 _SAVE_WHEN_QUIET_FOR = 10.0
 _SAVE_AT_LEAST_EVERY = 60.0
 # An intake that dies leaves blocks whose receipt never comes. Past this many bytes the oldest are dropped.
-_MOST_HELD_BYTES = 48 * 2**20
+_MOST_HELD_BYTES = 96 * 2**20
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Handing large days to a helper process, while more of them are waiting than the keeper can sum at once."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from datetime import date
 from typing import NamedTuple
@@ -10,13 +10,16 @@ from models.blocks import Block
 from models.helper_process import HelperProcess, has_second_core
 from processors.days.day_partition import DayPartition
 from processors.days.day_results import Basis, DayResult, day_result
+from settlement.arrays.layout import layout_of
 from settlement.facts.registry import Registry
 from settlement.facts.registry_view import RegistryView
 
 # The stored size of the waiting days from which a helper saves more time than it takes to start.
 WORTH_A_HELPER = 40 * 2**20
-# Seconds. An idle helper is ended for its memory, and one that has failed is replaced.
+# Seconds from its last job. An idle helper is ended for its memory, and one that has failed is replaced.
 _KEPT_FOR = 30.0
+
+Days = list[tuple[DayPartition, date]]
 
 
 class _Job(NamedTuple):
@@ -25,22 +28,28 @@ class _Job(NamedTuple):
 
 
 class SumsHelper:
-    def __init__(self) -> None:
+    def __init__(self, registry: Callable[[], Registry]) -> None:
+        self._registry = registry
         self._process: HelperProcess | None = None
         self._jobs: dict[date, _Job] = {}
         self._last_job = 0.0
 
-    def hand_over(self, waiting: list[tuple[DayPartition, date]], registry: Registry) -> None:
+    def start_if_worth_it(self, waiting: Days) -> None:
+        """It takes a second to load the code and the registry, and can do that while a backlog is still being read."""
+        if self._process or sum(state.facts.stored_bytes(day) for state, day in waiting) < WORTH_A_HELPER:
+            return
+        if waiting and has_second_core():
+            self._process, self._last_job = HelperProcess(), time.monotonic()
+            self._process.submit(_load, self._registry().on(waiting[-1][1]))
+
+    def hand_over(self, waiting: Days) -> None:
         """From the end of the list, while the keeper works from its start.
 
-        The days stay stale, and the keeper does not wait for them: it sums any that it reaches first.
+        The days stay stale, and the keeper never waits for them: it sums any that it reaches first.
         """
-        if not self._process:
-            if sum(state.facts.stored_bytes(day) for state, day in waiting) < WORTH_A_HELPER or not has_second_core():
-                return
-            self._process, self._last_job = HelperProcess(), time.monotonic()
+        registry = self._registry()
         for state, day in reversed(waiting):
-            if not self._process.has_room:
+            if not (self._process and self._process.has_room):
                 return
             if day not in self._jobs and not state.is_current(day, registry):
                 job = (registry.on(day), day, state.facts.encoded_blocks(day), state.basis(day, registry))
@@ -60,6 +69,10 @@ class SumsHelper:
         if self._process:
             self._process.close()
         self._process, self._jobs = None, {}
+
+
+def _load(registry: RegistryView) -> None:
+    layout_of(registry)
 
 
 def _result(registry: RegistryView, day: date, encoded: list[bytes], basis: Basis) -> DayResult:

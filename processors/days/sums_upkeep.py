@@ -10,7 +10,7 @@ from models.market_calendar import Month
 from processors.days.day_partition import DayPartition
 from processors.days.day_results import DayFaultError, DayResult, DayView
 from processors.days.facts_table import save
-from processors.days.sums_helper import SumsHelper
+from processors.days.sums_helper import Days, SumsHelper
 from processors.days.table_store import store_acknowledged
 from processors.intake.registry_feed import RegistryFeed
 from processors.kafka.clients import AckedProducer
@@ -34,7 +34,7 @@ class SumsUpkeep:
         self._registry_version: int | None = None
         self._busy_until = self._next_busy_update = self._next_report = 0.0
         self._updated: dict[date, float] = {}
-        self._helper = SumsHelper()
+        self._helper = SumsHelper(registry.latest)
 
     def close(self) -> None:
         self._helper.close()
@@ -58,9 +58,11 @@ class SumsUpkeep:
                 state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
         started = time.monotonic()
         busy = started < self._busy_until or self._backlog() > _BUSY_ROWS
-        self._adopt_from_helper(owned, merge=not busy)
+        self._adopt_from_helper(owned, busy=busy)
+        if busy:
+            self._helper.start_if_worth_it([(state, day) for state in owned.values() for day in state.stale])
         due = [] if busy and started < self._next_busy_update else self._due(owned, started)
-        worked = bool(due) and self._work_out_the_first(due, merge=not busy)
+        worked = bool(due) and self._work_out_the_first(due, busy=busy)
         if worked or not busy:
             self._next_busy_update = time.monotonic() + max((time.monotonic() - started) / _SHARE_WHEN_BUSY, 5.0)
         self._save_sums(owned)
@@ -69,7 +71,7 @@ class SumsUpkeep:
         self._report(owned)
         return showing or worked
 
-    def _due(self, owned: Owned, now: float) -> list[tuple[DayPartition, date]]:
+    def _due(self, owned: Owned, now: float) -> Days:
         """Days with new facts come before those that only the registry has touched; then the longest waiting."""
         stale = sorted(
             (not state.has_new_facts(day), since, -day.toordinal(), partition, day)
@@ -79,31 +81,33 @@ class SumsUpkeep:
         )
         return [(owned[partition], day) for *_, partition, day in stale]
 
-    def _work_out_the_first(self, due: list[tuple[DayPartition, date]], *, merge: bool) -> bool:
+    def _work_out_the_first(self, due: Days, *, busy: bool) -> bool:
         """Those before it that prove to be current are struck off. False if all do."""
         registry = self._registry.latest()
         for place, (state, day) in enumerate(due):
             del state.stale[day]
             if not state.is_current(day, registry):
-                self._helper.hand_over(due[place + 1 :], registry)
+                if not busy:
+                    self._helper.start_if_worth_it(due[place + 1 :])
+                    self._helper.hand_over(due[place + 1 :])
                 # Such a fault is logged, and a close of the day's month fails with it.
                 with suppress(DayFaultError):
                     self.adopt(state, state.work_out(day, registry))
-                self._after_update(state, day, merge=merge)
+                self._after_update(state, day, busy=busy)
                 return True
         return False
 
-    def _adopt_from_helper(self, owned: Owned, *, merge: bool) -> None:
+    def _adopt_from_helper(self, owned: Owned, *, busy: bool) -> None:
         for state, result in self._helper.results(owned):
             day, registry = result.view.day, self._registry.latest()
             if result.view.basis == state.basis(day, registry) and not state.is_current(day, registry):
                 state.stale.pop(day, None)
                 self.adopt(state, result)
-                self._after_update(state, day, merge=merge)
+                self._after_update(state, day, busy=busy)
 
-    def _after_update(self, state: DayPartition, day: date, *, merge: bool) -> None:
+    def _after_update(self, state: DayPartition, day: date, *, busy: bool) -> None:
         self._updated[day] = time.monotonic()
-        if merge and (writes := state.facts.merge_small_blocks(day)):
+        if not busy and (writes := state.facts.merge_small_blocks(day)):
             state.facts.table.send(self._producer, writes)
             save(self._producer, [state.facts])
 

@@ -15,8 +15,8 @@ from models.blocks import Block, Feed, joined
 from models.decoding import Decoded
 from processors.kafka.record_batch import RecordBatch
 
-_MOST_RECORDS = 400_000
-_MOST_BYTES = 48 * 2**20
+_MOST_RECORDS = 800_000
+_MOST_BYTES = 96 * 2**20
 _DECODING_AT_ONCE = 2
 _POOL = ThreadPoolExecutor(_DECODING_AT_ONCE, "decode")
 

@@ -7,6 +7,7 @@ read aborted transactions.
 import time
 import zlib
 from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -60,6 +61,11 @@ class Intake(Service):
         self._producer = AckedProducer(topics.settings, compression_type="none")
         self._assigned: set[Partition] = set()
         self._tally = Tally()
+        self._sender = ThreadPoolExecutor(1, "intake-send")
+        self._sending: Future[None] | None = None
+        # Offsets pass through these three: read, being sent, and acknowledged.
+        self._unsent: dict[Partition, int] = {}
+        self._unacknowledged: dict[Partition, int] = {}
         self._uncommitted: dict[Partition, int] = {}
         self._has_read = False
         self.joined = False
@@ -76,7 +82,7 @@ class Intake(Service):
             settings, self._topics.intake_group, client_id=CLIENT_ID, partition_assignment_strategy="roundrobin"
         )
         self._reader = FastReader(consumer, settings)
-        with closing(consumer), closing(self._reader):
+        with self._sender, closing(consumer), closing(self._reader):
             names = [self._topics.name(topic) for topic in INPUTS]
             consumer.subscribe(names, on_assign=self._on_assign, on_revoke=self._on_revoke)
             while True:
@@ -105,18 +111,34 @@ class Intake(Service):
         # and a close would wait for records that nobody is going to read again.
         self._assigned.clear()
         self._tally.start({})
-        self._uncommitted.clear()
+        self._unsent, self._unacknowledged, self._uncommitted = {}, {}, {}
         self.backlog = 0
 
     def _take(self, consumer: Consumer) -> None:
         gathering = self._gather()
         receipt = self._tally.receipt()
+        # Asked now, as the sender goes on counting its bytes.
+        is_backlog = gathering.is_full
+        self._commit_when_acknowledged(consumer)
+        self._unacknowledged, self._unsent = self._unsent, {}
+        if gathering.records or receipt:
+            self._sending = self._sender.submit(self._deliver, gathering, receipt)
+        # In a backlog, the next piece is read while this one is sent.
+        if not is_backlog:
+            self._commit_when_acknowledged(consumer)
+
+    def _deliver(self, gathering: Gathering, receipt: Receipt | None) -> None:
         if gathering.records:
             self._send(gathering, receipt)  # 1. Blocks, their receipts and rejects go out.
         elif receipt:
             self._send_receipts(receipt, {})
-        if gathering.records or receipt:
-            self._producer.flush()  # 2. The broker acknowledges them all.
+        self._producer.flush()  # 2. The broker acknowledges them all.
+
+    def _commit_when_acknowledged(self, consumer: Consumer) -> None:
+        if self._sending:
+            self._sending.result()
+        self._uncommitted |= self._unacknowledged
+        self._sending, self._unacknowledged = None, {}
         if self._uncommitted:
             self._commit(consumer)  # 3. Only then do the offsets move.
 
@@ -132,7 +154,7 @@ class Intake(Service):
                 metrics.FIRST_RECORD.set(time.time())
             gathering.add(batch)
             self._tally.advance(batch.positions, batch.last_records())
-            self._uncommitted |= {tp: end for tp, end in batch.positions.items() if tp in self._assigned}
+            self._unsent |= {tp: end for tp, end in batch.positions.items() if tp in self._assigned}
             for (topic, _), offsets in batch.runs:
                 metrics.RECORDS.labels(self._topics.name(topic)).inc(len(offsets))
             # A short batch in mid-backlog is only a pause in the fetching, and no reason to send small blocks.

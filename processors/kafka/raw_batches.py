@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import cramjam
+import google_crc32c
 import numpy as np
 from aiokafka.codec import snappy_decode
-from aiokafka.record.util import calc_crc32c
 
 from models.record_buffer import PADDING, Bytes
 from processors.kafka.raw_records import CREATE_TIME, LOG_APPEND_TIME, MalformedRecordsError, RawRecords
@@ -70,7 +70,7 @@ def split(fetched: bytes) -> list[RawBatch]:
             raise NotVouchedError(f"the batch at offset {batch.base_offset} is in an old or unknown format")
         if size > len(rest):
             break
-        if calc_crc32c(batch.content[_CHECKSUM_END:]) != batch.checksum:
+        if google_crc32c.value(bytes(batch.content[_CHECKSUM_END:])) != batch.checksum:
             raise NotVouchedError(f"the batch at offset {batch.base_offset} fails its checksum")
         batches.append(batch)
         rest = rest[size:]

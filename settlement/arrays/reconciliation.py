@@ -94,7 +94,8 @@ class TerritoryReconciliation:
             if hourly:
                 weights[item] = [round((price or ZERO) * part) for price, part in zip(hourly, derating, strict=True)]
                 lacking |= [price is None for price in hourly]
-        self.amounts[rows, : len(prices)] += sum_products("ch,ih->ci", kwh, weights)
+        has_kwh = kwh.any(axis=1)
+        self.amounts[rows[has_kwh], : len(prices)] += sum_products("ch,ih->ci", kwh[has_kwh], weights)
         unpriced: Mask = (kwh != 0) & lacking
         return unpriced
 
@@ -114,4 +115,5 @@ class TerritoryReconciliation:
                 columns.append(column)
                 weights.append([item.sign * rate * factor for rate, factor in zip(hourly, factors, strict=True)])
         if columns:
-            self.amounts[:, columns] = sum_products("ch,ih->ci", self.kwh, np.array(weights, object))
+            rows = np.flatnonzero(self.kwh.any(axis=1))
+            self.amounts[rows[:, None], columns] = sum_products("ch,ih->ci", self.kwh[rows], np.array(weights, object))

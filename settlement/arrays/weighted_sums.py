@@ -16,6 +16,7 @@ from settlement.facts.five_minutes import in_twelves, interval_counts
 from settlement.facts.hourly_facts import Ids, Series
 from settlement.facts.operating_day import OperatingDay
 from settlement.findings import HourMark, hour_bits, marks
+from settlement.memory import remembered
 
 # Above any LMP, even in twelfths. It is the lowest LMP of no hours at all, and its negative the highest.
 BEYOND_ANY_LMP = limits.LMP * 10**units.PRICE_PLACES * INTERVALS_PER_HOUR
@@ -49,6 +50,7 @@ class WeightedSums(msgspec.Struct, frozen=True, gc=False):
     lmp_divisor: int = 1
 
 
+@remembered
 def metered(day: OperatingDay, kind: AverageKind) -> Series:
     """The sum of each subject's meters. It is present where the subject has meters and all have a reading."""
     weighted = day.layout.weighted[kind]
@@ -64,7 +66,7 @@ def metered_generation(day: OperatingDay) -> Series:
 
 def _by_subject(weighted: Weighted, by_meter: Ints) -> Ints:
     total = np.zeros((len(weighted.subjects), *by_meter.shape[1:]), by_meter.dtype)
-    if len(np.unique(weighted.subject_of_meter)) == len(by_meter):
+    if np.bincount(weighted.subject_of_meter).max(initial=0) <= 1:
         total[weighted.subject_of_meter] = by_meter
     else:
         np.add.at(total, weighted.subject_of_meter, by_meter)
@@ -97,8 +99,8 @@ def weighted_sums(day: OperatingDay, kind: AverageKind) -> WeightedSums:
         prices, lmp_divisor = prices * to_twelfths, INTERVALS_PER_HOUR
         extra, interval_lowest, interval_highest = _by_interval(day, kind, prices)
         cost = cost * to_twelfths + extra
-        lowest, highest = lmp_range(prices, mwh.present & lmp.present, axis=1)
-        lowest, highest = np.minimum(lowest, interval_lowest), np.maximum(highest, interval_highest)
+        lowest = np.minimum(lowest * to_twelfths, interval_lowest)
+        highest = np.maximum(highest * to_twelfths, interval_highest)
     return WeightedSums(
         subjects.names,
         mwh=(mwh.values * lmp.present).sum(axis=1).tolist(),
@@ -125,9 +127,10 @@ def _has_five_minute_weights(day: OperatingDay) -> bool:
     return Feed.METER_READING_5MIN in day.blocks and Feed.LMP_5MIN in day.blocks
 
 
-def _intervals(day: OperatingDay, weighted: Weighted) -> tuple[Series, Series]:
+@remembered
+def _intervals(day: OperatingDay, kind: AverageKind) -> tuple[Series, Series]:
     """Meters by intervals: their MW, and the LMPs at their nodes."""
-    prices = day.facts(Feed.LMP_5MIN)
+    weighted, prices = day.layout.weighted[kind], day.facts(Feed.LMP_5MIN)
     [lmp] = prices.parts_of_rows(prices.find(weighted.lmp_nodes)[weighted.subject_of_meter], 1)
     return day.facts(Feed.METER_READING_5MIN).take(weighted.meters), lmp
 
@@ -138,7 +141,7 @@ def _by_interval(day: OperatingDay, kind: AverageKind, hourly_lmps: Ints) -> tup
     A meter's hour with twelve readings and twelve prices costs Σ MW × LMP / 12, in place of MWh × the hourly LMP.
     """
     weighted = day.layout.weighted[kind]
-    mw, lmp = _intervals(day, weighted)
+    mw, lmp = _intervals(day, kind)
     whole = (interval_counts(mw) == INTERVALS_PER_HOUR) & (interval_counts(lmp) == INTERVALS_PER_HOUR)
     whole &= metered(day, kind).present[weighted.subject_of_meter]
     counted = np.repeat(whole, INTERVALS_PER_HOUR, axis=1)
@@ -156,7 +159,7 @@ def partial_prices(day: OperatingDay) -> Iterator[HourMark]:
     """The hours in which a meter has twelve readings, but its node only some of its five-minute prices."""
     for kind in AVERAGE_NODE if _has_five_minute_weights(day) else ():
         weighted = day.layout.weighted[kind]
-        mw, lmp = _intervals(day, weighted)
+        mw, lmp = _intervals(day, kind)
         prices = interval_counts(lmp)
         partial = (interval_counts(mw) == INTERVALS_PER_HOUR) & (prices > 0) & (prices < INTERVALS_PER_HOUR)
         nodes = [weighted.lmp_nodes.names[row] for row in weighted.subject_of_meter.tolist()]

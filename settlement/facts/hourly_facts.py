@@ -65,8 +65,9 @@ class HourlyFacts:
     ids: pa.Array
     # The position in `numbers` of the value that stands, or the last position, which holds MISSING.
     standing: Ints
-    # The block's row behind each position in `numbers`.
+    # For each position in `numbers`: the block's row behind it, and its cell in the flattened subjects-by-hours array.
     row: Ints
+    cell: Ints
     numbers: Ints
     conflicts: Mask
     _found: dict[Ids, Ints] = field(default_factory=dict)
@@ -101,7 +102,7 @@ class HourlyFacts:
         return taken
 
     def parts_of_rows(self, rows: Ints | slice, parts: int) -> list[Series]:
-        positions = self._live[rows]
+        positions = self._live[rows] if isinstance(rows, slice) else self._live.take(rows, axis=0)
         taken = []
         for part in range(parts):
             values = self.numbers[part].take(positions)
@@ -130,12 +131,20 @@ class HourlyFacts:
 
     def first_submitted(self) -> Ints:
         """Subjects by hours: when the revision that stands was first submitted."""
-        cell, row = _cells(self.block, self.block.rows.column("id").dictionary_encode())
+        cell, row = self.cell, self.row
         revisions = self.block.column("revision")[row]
         copies = (self.numbers[0, :-1] != MISSING) & (revisions == self.standing_column("revision").ravel()[cell])
         earliest = self.standing_column("submitted").ravel()
         np.minimum.at(earliest, cell[copies], self.block.column("submitted")[row[copies]])
         return earliest.reshape(self.standing.shape)
+
+    def admitting(self, admitted: Mask, *, first_revision_counts: bool = False) -> "HourlyFacts":
+        """The same block's fold, in which only these rows take part."""
+        counting, said = admitted[self.row], self.numbers[0, :-1] != MISSING
+        if first_revision_counts:
+            revisions = self.block.column("revision")[self.row[said]]
+            counting[said] |= _is_least(revisions, self.cell[said], self.standing.size)
+        return _folded(self.block, self.ids, self.row, self.cell, self.numbers, said & counting)
 
     @cached_property
     def present(self) -> Mask:
@@ -157,55 +166,41 @@ def no_facts(feed: Feed, day: date) -> HourlyFacts:
         ids=_NO_ROWS.column("id"),
         standing=np.zeros(shape, np.int64),
         row=np.zeros(0, np.int64),
+        cell=np.zeros(0, np.int64),
         numbers=np.full((feed.width, 1), MISSING),
         conflicts=np.zeros(shape, bool),
     )
 
 
-def fold(block: Block, admitted: Mask | None = None, *, first_revision_counts: bool = False) -> HourlyFacts:
-    """The highest revision of each hour stands. With `admitted`, only those rows take part."""
+def fold(block: Block) -> HourlyFacts:
+    """The highest revision of each hour stands."""
     hours = block.feed.periods(block.day)
     subjects = block.rows.column("id").dictionary_encode()
-    values = block.values()[1]
-    size = (len(subjects.dictionary) + 1) * len(hours)
-
-    position = np.arange(len(values))
-    cell, row = _cells(block, subjects)
-    numbers = np.empty((block.feed.width, len(values) + 1), np.int64)
-    numbers[:, :-1], numbers[:, -1] = values.T, MISSING
-
-    said = numbers[0, :-1] != MISSING
-    if admitted is not None:
-        counting = admitted[row]
-        if first_revision_counts:
-            counting[said] |= _is_least(block.column("revision")[row[said]], cell[said], size)
-        said &= counting
-    if not said.all():
-        position, cell = position[said], cell[said]
-
-    standing = np.full(size, len(values))
-    standing[cell] = position
-    conflicts = np.zeros(size, bool)
-    overwritten = standing[cell] != position
-    if overwritten.any():
-        contested = np.zeros(size, bool)
-        contested[cell[overwritten]] = True
-        rivals = np.flatnonzero(contested[cell])
-        _settle_rivals(block, row, numbers, position[rivals], cell[rivals], standing, conflicts)
-    shape = (-1, len(hours))
-    return HourlyFacts(block, subjects.dictionary, standing.reshape(shape), row, numbers, conflicts.reshape(shape))
-
-
-def _cells(block: Block, subjects: pa.DictionaryArray) -> tuple[Ints, Ints]:
-    """For each of the block's values: its cell in the flattened subjects-by-hours array, and its row in the block."""
-    hours = block.feed.periods(block.day)
     counts, values = block.values()
-    cell = subjects.indices.to_numpy().astype(np.int64) * len(hours) + (block.column("hour") - hours.start)
+    cell = np.multiply(subjects.indices.to_numpy(), len(hours), dtype=np.int64)
+    cell += block.column("hour") - hours.start
     row = np.arange(len(counts))
     if len(values) != len(counts):
         row = np.repeat(row, counts)
-        cell = (cell - (np.cumsum(counts) - counts))[row] + np.arange(len(values))
-    return cell, row
+        cell = np.repeat(cell - (np.cumsum(counts) - counts), counts) + np.arange(len(values))
+    numbers = np.empty((block.feed.width, len(values) + 1), np.int64)
+    numbers[:, :-1], numbers[:, -1] = values.T, MISSING
+    return _folded(block, subjects.dictionary, row, cell, numbers, numbers[0, :-1] != MISSING)
+
+
+def _folded(block: Block, ids: pa.Array, row: Ints, cell: Ints, numbers: Ints, counting: Mask) -> HourlyFacts:
+    shape = (len(ids) + 1, len(block.feed.periods(block.day)))
+    standing, conflicts = np.full(shape[0] * shape[1], len(row)), np.zeros(shape[0] * shape[1], bool)
+    position, place = (np.arange(len(row)), cell) if counting.all() else (np.flatnonzero(counting), cell[counting])
+    standing[place] = position
+    overwritten = np.flatnonzero(standing.take(place) != position)
+    if len(overwritten):
+        # Each contested cell's rivals: those that were overwritten, and the one that was written last.
+        losers, contested = position[overwritten], np.zeros(len(standing), bool)
+        contested[cell[losers]] = True
+        rivals = np.sort(np.concatenate([losers, standing[np.flatnonzero(contested)]]))
+        _settle_rivals(block, row, numbers, rivals, cell[rivals], standing, conflicts)
+    return HourlyFacts(block, ids, standing.reshape(shape), row, cell, numbers, conflicts.reshape(shape))
 
 
 def _settle_rivals(
@@ -214,7 +209,7 @@ def _settle_rivals(
     """Decides the hours that have more than one value, and marks those whose highest revision has different ones."""
     top = _is_least(-block.column("revision")[row[position]], cell, len(standing))
     position, cell = position[top], cell[top]
-    rows, values = row[position], numbers[:, position]
+    rows, values = row[position], numbers.take(position, axis=1)
 
     # Among equals, the LMP with the most components stands, and then the earliest record.
     lacking = sum(((part == MISSING).astype(np.int64) << n for n, part in enumerate(values[1:])), np.int64(0))
@@ -223,7 +218,7 @@ def _settle_rivals(
     standing[cell[best]] = position[best]
 
     winner = standing[cell]
-    winning, flags = numbers[:, winner], block.column("flags")
+    winning, flags = numbers.take(winner, axis=1), block.column("flags")
     differs = ((values != winning) & (values != MISSING) & (winning != MISSING)).any(axis=0)
     conflicts[cell[differs | ((flags[rows] ^ flags[row[winner]]) & WITHDRAWN).astype(bool)]] = True
     # Two LMPs may also differ in a component that the one that stands does not give.

@@ -10,7 +10,7 @@ from models.blocks import Feed, Ints, Mask
 from models.market_calendar import EASTERN, INTERVALS_PER_HOUR, from_microseconds, microseconds, midnight
 from settlement.facts import admission
 from settlement.facts.five_minutes import hourly_means, in_twelfths, interval_counts
-from settlement.facts.hourly_facts import HourlyFacts, fold
+from settlement.facts.hourly_facts import HourlyFacts
 from settlement.facts.operating_day import OperatingDay
 from settlement.findings import HourMark, hour_bits, marks
 
@@ -111,7 +111,7 @@ def _adjustments(day: OperatingDay, feed: Feed) -> Iterator[HourMark]:
     revisions = block.column("revision")
     if revisions.min() == revisions.max():
         return
-    first = fold(block, np.zeros(len(block), bool), first_revision_counts=True)
+    first = standing.admitting(np.zeros(len(block), bool), first_revision_counts=True)
     if feed in admission.READINGS:
         yield from _differences(ADJUSTED, standing, first)
     month_end = microseconds(midnight((day.rules.month + 1).first_day))

@@ -1,8 +1,9 @@
 """One operating day's facts as they stand, with its registry and its rules. Every hourly rule starts from here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from datetime import date, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class OperatingDay:
         self.documents = distinct(documents_in(self.blocks.values()))
         self._latest: dict[Feed, HourlyFacts] = {}
         self._standing: dict[Feed, HourlyFacts] = {}
+        self.memory: dict[Hashable, Any] = {}
 
     @cached_property
     def layout(self) -> Layout:
@@ -59,7 +61,7 @@ class OperatingDay:
         if not bars:
             return self.latest(feed)
         admitted = ~np.logical_or.reduce([bar.rows for bar in bars])
-        return fold(self.blocks[feed], admitted, first_revision_counts=admission.needs_agreement(feed, self.rules))
+        return self.latest(feed).admitting(admitted, first_revision_counts=admission.needs_agreement(feed, self.rules))
 
     @cached_property
     def accounted(self) -> Standing[DayAccounted] | None:

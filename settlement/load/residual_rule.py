@@ -12,10 +12,10 @@ from models.blocks import Feed
 from models.money import ZERO
 from models.registry_events import Contract
 from settlement.load.rule import ContractLoad, bus_loads, territory_of
+from settlement.memory import remembered
 from settlement.prices.rule import has_lmps, lmps_at
 from settlement.terms.day import Day
 from settlement.terms.hourly import Facts, Hourly, Value, is_whole, is_zero, total
-from settlement.terms.memory import remembered
 
 
 class BusLoad(NamedTuple):

@@ -9,9 +9,9 @@ from models.market_calendar import INTERVALS_PER_HOUR
 from models.money import ZERO
 from models.registry_events import Contract
 from settlement.facts.registry_view import RegistryView
+from settlement.memory import remembered
 from settlement.terms.day import Day
 from settlement.terms.hourly import Hourly, Twelve, Value, is_whole, total
-from settlement.terms.memory import remembered
 
 KWH_PER_MWH = 1000
 _ONE = Decimal(1)

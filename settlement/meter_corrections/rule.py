@@ -8,11 +8,11 @@ from decimal import Decimal
 from models.meter_kinds import Pool
 from models.money import ZERO
 from settlement.member.rule import figure_fact, published_pool
+from settlement.memory import remembered
 from settlement.meter_corrections.allocations import PASS_THROUGH
 from settlement.meter_corrections.corrections import PricedCorrection, sides
 from settlement.terms.amounts import AnyTerm, Pooled, Share, Term
 from settlement.terms.hourly import Facts, fact
-from settlement.terms.memory import remembered
 from settlement.terms.month import SettledMonth
 
 # A correction, with +1 for the side that pays for it and −1 for the side that is credited.

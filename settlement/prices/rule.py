@@ -11,9 +11,9 @@ from models.meter_kinds import AVERAGE_NODE, AverageKind
 from models.money import ZERO
 from settlement.facts.operating_day import TOTAL
 from settlement.load.rule import readings, territory_of
+from settlement.memory import remembered
 from settlement.terms.day import Day
 from settlement.terms.hourly import Hourly, Twelve, Value, is_whole, total
-from settlement.terms.memory import remembered
 
 
 class Weight(NamedTuple):

@@ -18,6 +18,7 @@ from settlement.facts.operating_day import ENERGY
 from settlement.load.residual_rule import AggregatePrice, NodalPrice, ResidualAggregate, residual_of, zone_of
 from settlement.load.rule import KWH_PER_MWH, ContractLoad, contract_load
 from settlement.member.rule import PublishedPoint
+from settlement.memory import remembered
 from settlement.reconciliation.items import RateItem, rate_items
 from settlement.reconciliation.lines import PSI_ITEM
 from settlement.reconciliation.pricing_points import pricing_nodes
@@ -26,7 +27,6 @@ from settlement.schedule_9.rule import reconciliation_rate_facts
 from settlement.terms.amounts import DailyTerms, DayTotal, HourlyTerm, Pooled, Share, Term
 from settlement.terms.day import Day
 from settlement.terms.hourly import Facts, Hourly, Value, fact, total
-from settlement.terms.memory import remembered
 from settlement.terms.month import SettledMonth, day_in
 
 PricingPoint = NodalPrice | AggregatePrice | ResidualAggregate | PublishedPoint

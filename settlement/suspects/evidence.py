@@ -16,6 +16,7 @@ from settlement.arrays.layout import layout_of
 from settlement.facts.hourly_facts import Ids, Series
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry_view import RegistryView
+from settlement.memory import remembered
 
 # For each generator bus or EDC: its meters, each with the sign that it has in the sum.
 Members = dict[str, dict[str, int]]
@@ -104,6 +105,7 @@ def _wirings(registry: RegistryView) -> tuple[_Wiring, Ids, _Wiring]:
     return _Wiring(buses, layout.meters), Ids(buses), _Wiring(edcs, layout.meters)
 
 
+@remembered
 def day_evidence(day: OperatingDay) -> DayEvidence:
     """The readings are those that are billed, as a correction is the truth less those."""
     generation, generator_buses, load = _wirings(day.registry)

@@ -7,8 +7,8 @@ from typing import Protocol
 from settlement.arrays.day_summary import ContractDay, TerritoryDay
 from settlement.close import Settlement
 from settlement.facts.operating_day import OperatingDay
+from settlement.memory import Remembers, remembered
 from settlement.terms.day import Day
-from settlement.terms.memory import Remembers, remembered
 
 
 class SettledMonth(Remembers, Protocol):

@@ -39,6 +39,8 @@ COMMON = [
     {"type": "loss_factor", "edc": "E1", **HOUR, "factor": ["0.0234567890125"] * 25},
     {"type": "load_reconciliation", "contract": "C", **HOUR, "kwh": -5, "submitted_at": "2026-01-05T10:00:00Z"},
     {"type": "load_schedule", "contract": "C", **HOUR, "mwh": 1, "agreed": False, "submitted_at": HOUR["start"]},
+    {"type": "billing_rate", "service": "regulation", "area": "RTO", **HOUR, "rate": ["0.123456789012", None]},
+    {"type": "billing_rate", "area": 7, "service": "x_2", **HOUR, "rate": -1, "month": "2025-10"},
     *(event for event in SINCE_VERSION_2 if "start" in event),
 ]
 VALUES = [
@@ -55,6 +57,7 @@ VALUES = [
     "2025-11-02T24:00:00Z" "2025-11-02T05:00:60Z" "2025-11-02t05:00:00z" "2025-11-02T05:00:00"
     "2025-11-02T05:30:00+00:30" "2025-11-02T05:05:00Z" "2025-11-02T05:06:00Z" "2099-12-31T23:55:00-05:00"
     "lmp_5min" "meter_reading_5min" "adjusted_rate" "check_reading" "billing_rate" "document" "aggregate"
+    "regulation" "regulatio" "regulations" "reactive" "recon_x" "recon" "psi" "losses" "energy" "_a" "a_" "A" "a1" "1a"
     1.1234565 1.12345649 1.1234567890123
     "2025-11-02T05:00:00.000Z" "2025-11-02T05:00:00.0000001Z" "2025-11-02T05:00:00+24:00" "2025-11-02T05:00:00-00:00"
     """.split()  # noqa: SIM905
@@ -164,6 +167,19 @@ def test_the_scanner_vouches_for_the_common_shapes():
     framed = [frame + text for frame in FRAMES for text in compact]
 
     assert vouched(compact + spaced + framed).all()
+
+
+def test_a_rate_is_read_as_the_model_reads_it_whatever_its_service():
+    services = [*VALUES, *(b'"%s"' % (b"a" * length) for length in (64, 65))]
+    rate = b'{"type":"billing_rate","area":"RTO","start":"2025-11-02T05:00:00Z","rate":1,"service":%s%s}'
+    records = [rate % (service, more) for service in services for more in (b"", b',"day":"2025-11-02"')]
+    topics = np.full(len(records), TOPICS.index("rates"))
+    accepted = by_the_models(records, topics)
+
+    decoded = decode(records, topics)
+
+    assert 10 < vouched(records).sum() <= len(accepted)
+    assert rows_of(decoded.blocks) == rows_of(pack_events((event, 3, n) for n, (event, _) in accepted.items()))
 
 
 def test_no_truncated_record_is_accepted_or_harms_its_neighbours():

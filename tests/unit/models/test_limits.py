@@ -69,6 +69,9 @@ EDGES = {
         limits.FIGURE,
     ),
     "ID_LENGTH": lambda past: energy(pnode="p" * (limits.ID_LENGTH + past)),
+    "SERVICE_LENGTH": lambda past: hourly(
+        "billing_rate", service="s" * (limits.SERVICE_LENGTH + past), area="Z", rate=1
+    ),
     "NAME_LENGTH": lambda past: {"type": "participant", "id": 1, "name": "é" * (limits.NAME_LENGTH + past)},
     "NUMBER_LENGTH": lambda past: energy(mwh="0." + "1" * (limits.NUMBER_LENGTH - 2 + past)),
     "REGISTRY_LIST_LENGTH of nodes": lambda past: nodal(limits.REGISTRY_LIST_LENGTH + past),

@@ -12,7 +12,7 @@ from models.blocks import MISSING, WITHDRAWN, Feed, Ints
 from models.market_calendar import INTERVALS_PER_HOUR, hour_text, interval_text
 from settlement.facts.hourly_facts import HourlyFacts
 from settlement.facts.operating_day import COMPONENTS, OperatingDay
-from settlement.terms.memory import remembered
+from settlement.memory import remembered
 from trueup.analysis.explain.nodes import MOST_OTHERS, Fact, Location, Revision, Status
 from trueup.runs.settled_run import SettledRun
 

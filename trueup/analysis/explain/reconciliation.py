@@ -14,6 +14,7 @@ from settlement.arrays.reconciliation import DELTA_PLACES, PRICED_ITEMS
 from settlement.load.residual_rule import ResidualAggregate
 from settlement.load.rule import ContractLoad, contract_load
 from settlement.member.rule import PublishedPoint
+from settlement.memory import remembered
 from settlement.reconciliation import rule
 from settlement.reconciliation.lines import PSI_ITEM, REMAINDER
 from settlement.reconciliation.rule import Holding
@@ -21,7 +22,6 @@ from settlement.statement import Line
 from settlement.terms.amounts import HourlyTerm
 from settlement.terms.day import Day
 from settlement.terms.hourly import Hourly, fact
-from settlement.terms.memory import remembered
 from settlement.terms.month import day_in
 from trueup.analysis.explain.hourly_prices import price_step, revised_steps
 from trueup.analysis.explain.hourly_records import records_of
