@@ -42,6 +42,13 @@ def load_scanner() -> None:
     decode_lines(b'{"type":"lmp","pnode":"1","start":"2025-01-01T00:00:00Z","total":0}', 0, 1)
 
 
+def expect_lines(size: int) -> None:
+    """So many bytes of JSONL are about to be decoded. If the scanner will pay, the first of them use it too."""
+    global _bytes_until_the_scanner_pays
+    if size > _bytes_until_the_scanner_pays:
+        _bytes_until_the_scanner_pays = 0
+
+
 def decode_records(
     records: Sequence[bytes | None], sources: Ints, offsets: Ints, topics: Ints, buffer: RecordBuffer | None = None
 ) -> Decoded:

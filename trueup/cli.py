@@ -4,11 +4,14 @@ import gc
 import importlib
 import os
 import sys
+from itertools import pairwise
+from pathlib import Path
 
 import click
 
 from models.errors import TrueupError
 from trueup.printing.terminal import escape_what_the_output_cannot_encode
+from trueup.runs.checksums import begin_hashing, stop_hashing
 
 _COMMANDS = {
     "demo": "Settle an invented month on a local Kafka, correct it and close it again.",
@@ -72,11 +75,16 @@ def _tune_interpreter() -> None:
     sys.setswitchinterval(0.001)
     # Nothing here uses BLAS, whose threads would spin for a tenth of a second when numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
 
 
 def main() -> None:
     escape_what_the_output_cannot_encode()
     _tune_interpreter()
+    for flag, value in pairwise(sys.argv):
+        if flag == "--from":
+            begin_hashing(Path(value))
     try:
         _trueup(prog_name="trueup")
     except TrueupError as error:
@@ -87,5 +95,6 @@ def main() -> None:
         click.echo(f"Error: {prefix}{error.strerror or error}", err=True)
         sys.exit(1)
     finally:
+        stop_hashing()
         # Spares the collections at exit, which would walk every module's objects.
         gc.freeze()

@@ -12,7 +12,7 @@ from processors.kafka.record_batch import RecordBatch, leader_epoch_of
 from processors.kafka.topics import Partition
 
 # Above the broker's default limit on a batch, so that a fetch gets past the batch that it repeats.
-_FETCH_BYTES = 1_500_000
+_FETCH_BYTES = 2_500_000
 # Each batch costs about as much here as this many records cost in the ordinary client.
 _LEAST_RECORDS_A_BATCH = 5
 _ENOUGH_BATCHES_TO_JUDGE = 100

@@ -26,7 +26,7 @@ _STREAM_CODECS = {_GZIP: cramjam.gzip, _LZ4: cramjam.lz4, _ZSTD: cramjam.zstd}
 # A marker's record after its length: no attributes, no deltas, and a key of 4 bytes, which are version 0 and its type.
 _ABORT, _COMMIT = bytes([0, 0, 0, 8, 0, 0, 0, 0]), bytes([0, 0, 0, 8, 0, 0, 0, 1])
 # Records are handed on once they take this much. One batch may take them up to the larger size.
-_ENOUGH_BYTES, _MOST_BYTES = 4 * 2**20, 24 * 2**20
+_ENOUGH_BYTES, _MOST_BYTES = 10 * 2**20, 30 * 2**20
 
 
 class NotVouchedError(Exception):

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from models.blocks import HOURLY_SCHEMA, MISSING, WITHDRAWN, Block, Feed, Ints, Mask
 from settlement.findings import HourMark, marks
@@ -81,7 +80,10 @@ class HourlyFacts:
         if len(ids) <= _MANY and len(self.ids) <= _MANY:
             return self.subjects.positions_of(ids.names)
         if (rows := self._found.get(ids)) is None:
-            rows = pc.index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
+            # A command that only opens a run's results need not wait for this import.
+            from pyarrow.compute import index_in
+
+            rows = index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
             if len(ids) > _MANY:
                 self._found[ids] = rows
         return rows

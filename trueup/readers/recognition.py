@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from models.decoding import expect_lines
 from models.errors import InputError
 from trueup.readers.files.reading import Occasion, Piece, Reading, UnknownFormatError
 from trueup.readers.files.sources import File, Source, sources_in
@@ -57,6 +58,7 @@ class Inputs:
         check_renames(occasion.options.columns)
         self._files, self._occasion, self._on_progress = files, occasion, on_progress
         self._total, self._done = sum(file.size for file in files), 0
+        expect_lines(sum(file.size for file in files if file.name.endswith(".jsonl")))
         # A block's `source` is an index in this list.
         self.readings: list[Reading] = []
 

@@ -27,6 +27,7 @@ from settlement.close import Settlement, settle_facts
 from settlement.findings import Finding
 from settlement.line_items import bli_numbers
 from settlement.rules import Rulebook, rulebook
+from trueup.runs.checksums import checksums_of
 from trueup.runs.indexes import Indexes, IndexesInMemory
 from trueup.runs.working import Working, read_working, working_bytes
 
@@ -264,15 +265,13 @@ class RunFolder:
         """All of them, though a command may read only a few. A result may have been moved away, but no facts."""
         names = [f"facts/{_day_file(day)}" for day in self.days()]
         names += [name for name in _RESULTS if name != WORKING and (self.path / name).exists()]
-        with ThreadPoolExecutor(_THREADS) as pool:
-            list(pool.map(self._check_file, [name for name in names if name in self.record.sha256]))
-
-    def _check_file(self, name: str) -> None:
+        names = [name for name in names if name in self.record.sha256]
         try:
-            with (self.path / name).open("rb") as file:
-                self._require_checksum(name, hashlib.file_digest(file, "sha256").hexdigest())
+            checksums = checksums_of(self.path / name for name in names)
         except OSError as error:
-            raise InputError(f"{self.path / name}: {error.strerror}") from None
+            raise InputError(f"{error.filename or self.path}: {error.strerror}") from None
+        for name, checksum in zip(names, checksums, strict=True):
+            self._require_checksum(name, checksum)
 
     def _require_checksum(self, name: str, checksum: str) -> None:
         if self.record.sha256.get(name, checksum) == checksum:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import re
 from collections.abc import Iterator
 from typing import IO, Any
@@ -14,6 +15,7 @@ from trueup.readers.files.sources import Source
 
 CHUNK_BYTES = 4 * limits.MB
 _HEAD_BYTES = 256 * 1024
+_LOOK_AHEAD = 4096
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -68,8 +70,8 @@ class Text:
             if self._old_mac or self._encoding not in (None, "utf-8"):
                 stream = io.BufferedReader(_Encoded(self._decoded(raw)))
             line, found = 1, self._encoding and "utf-8"
-            while chunk := stream.read(CHUNK_BYTES):
-                rest = stream.readline(limits.LINE_BYTES)
+            while chunk := stream.read(_next_chunk_bytes(stream)):
+                rest = b"" if chunk.endswith(b"\n") else stream.readline(limits.LINE_BYTES)
                 chunk = (chunk.removeprefix(codecs.BOM_UTF8) if line == 1 else chunk) + rest
                 count = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))
                 if len(rest) == limits.LINE_BYTES:
@@ -94,6 +96,14 @@ class Text:
     def lines(self) -> Iterator[tuple[int, str]]:
         for first, _, chunk in self.chunks():
             yield from enumerate(chunk.decode().removesuffix("\n").split("\n"), first)
+
+
+def _next_chunk_bytes(stream: IO[bytes]) -> int:
+    """In a plain file it looks ahead for a line's end, which spares copying the chunk to add the rest of its line."""
+    file = getattr(stream, "raw", None)
+    if isinstance(file, io.FileIO) and file.seekable() and hasattr(os, "pread"):
+        return CHUNK_BYTES + os.pread(file.fileno(), _LOOK_AHEAD, stream.tell() + CHUNK_BYTES).find(b"\n") + 1
+    return CHUNK_BYTES
 
 
 def _not_in(encoding: str, line: int | None = None) -> str:
