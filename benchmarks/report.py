@@ -54,6 +54,16 @@ TARGETS = [
     Target("One-value events, × record-at-a-time Faust", _over(_RATE, "Faust, events/s"), at_least=100),
     Target("List events in values a second, × one-value", _over("lists, values/s", "one-value, values/s"), at_least=5),
     Target("The close, × one-value ingest time", _over("close, s", _INGEST), at_most=1 / 10),
+    Target(
+        "The proof, × the rest of the close",
+        lambda figures: figures["the close's proof, s"] / (figures["close, s"] - figures["the close's proof, s"]),
+        at_most=1 / 5,
+    ),
+    Target(
+        "The proof with 20 to 24 months kept, × with 1 to 5",
+        _over("a close's proof in the last five months, s", "a close's proof in the first five months, s"),
+        at_most=1.5,
+    ),
     Target("Closing again after 100 corrections, × ingest time", _over("close again, s", _INGEST), at_most=1 / 30),
     Target("Recovery on an empty disk, × ingest time", _over("recovery, s", _INGEST), at_most=1 / 4),
     Target("Rerun of a month among twelve, × alone", _over("rerun among twelve, s", "rerun alone, s"), at_most=1.5),

@@ -72,9 +72,16 @@ class RunningWorker:
         except OSError:
             return 0.0
 
+    def proof_seconds(self) -> float:
+        return self.metric("trueup_proof_seconds_sum")
+
+    @property
+    def processes(self) -> list[psutil.Process]:
+        return [self.process, *self.process.children()]
+
     def cpu_seconds(self) -> float:
         """With its helper processes', running or ended."""
-        return float(sum(sum(process.cpu_times()[:4]) for process in [self.process, *self.process.children()]))
+        return float(sum(sum(process.cpu_times()[:4]) for process in self.processes))
 
 
 @dataclass(frozen=True)

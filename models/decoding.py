@@ -87,7 +87,7 @@ def _scan(
     from models.scanner import scan
 
     # Compiled code takes one type of array.
-    sources, offsets = (np.require(column, np.int64, "CW") for column in (sources, offsets))
+    sources, offsets = (np.require(column, np.int64, ["C", "W"]) for column in (sources, offsets))
     return blocks_of(scan(buffer, feeds, takes_frames=takes_frames), sources, offsets)
 
 

@@ -7,6 +7,8 @@ from typing import Protocol
 from models.blocks import Block
 
 _PLAIN_BYTES = 768 * 2**20
+# Blocks, of which some may still be encoded.
+Held = list[Block | bytes]
 
 
 class FactStore(Protocol):
@@ -22,9 +24,9 @@ class FactStore(Protocol):
 class MemoryFacts:
     """Blocks in memory. Past a budget they are held compressed."""
 
-    def __init__(self, source_name: Callable[[int], str] = str) -> None:
-        self._source_name = source_name
-        self._blocks: dict[date, list[Block | bytes]] = {}
+    def __init__(self, source_name: Callable[[int], str] = str, plain_bytes: int = _PLAIN_BYTES) -> None:
+        self._source_name, self._budget = source_name, plain_bytes
+        self._blocks: dict[date, Held] = {}
         self._plain_bytes = 0
 
     def add(self, blocks: Iterable[Block]) -> None:
@@ -32,7 +34,7 @@ class MemoryFacts:
             # A slice keeps all of its parent alive, so it is the buffers that are counted.
             self._plain_bytes += block.rows.get_total_buffer_size()
             held = self._blocks.setdefault(block.day, [])
-            held.extend([block] if self._plain_bytes <= _PLAIN_BYTES else block.encode())
+            held.extend([block] if self._plain_bytes <= self._budget else block.encode())
 
     def add_encoded(self, day: date, encoded: bytes) -> None:
         self._blocks.setdefault(day, []).append(encoded)
@@ -41,7 +43,19 @@ class MemoryFacts:
         return sorted(self._blocks)
 
     def blocks(self, day: date) -> list[Block]:
-        return [Block.decode(held) if isinstance(held, bytes) else held for held in self._blocks.get(day, [])]
+        return decoded(self.held(day))
+
+    def held(self, day: date) -> Held:
+        return self._blocks.get(day, [])
 
     def source_name(self, source: int) -> str:
         return self._source_name(source)
+
+
+def as_held(facts: FactStore, day: date) -> Held:
+    """A day's blocks in the form that is cheapest to send to another process."""
+    return facts.held(day) if isinstance(facts, MemoryFacts) else list(facts.blocks(day))
+
+
+def decoded(held: Held) -> list[Block]:
+    return [Block.decode(block) if isinstance(block, bytes) else block for block in held]

@@ -103,7 +103,7 @@ def _serve(parent_loaded_at: float) -> None:
     sys.stdout = sys.stderr
     gc.set_threshold(500_000, 10, 10)
     shared, modules_checked = None, 0
-    while jobs.peek(1):  # type: ignore[attr-defined]
+    while True:
         work, newly_shared, arguments = pickle.load(jobs)
         shared = shared if newly_shared is None else newly_shared
         try:
@@ -117,4 +117,5 @@ def _serve(parent_loaded_at: float) -> None:
 
 
 if __name__ == "__main__":
-    _serve(float(sys.argv[1]))
+    with suppress(EOFError):
+        _serve(float(sys.argv[1]))

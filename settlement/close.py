@@ -9,9 +9,9 @@ from decimal import Decimal
 from functools import cached_property
 
 from models import money
-from models.blocks import REGISTRY_DAY, Block
+from models.blocks import REGISTRY_DAY
 from models.documents import Document, documents_in
-from models.fact_store import FactStore
+from models.fact_store import FactStore, Held, as_held, decoded
 from models.helper_process import HelperProcess, has_second_core
 from models.market_calendar import Month
 from models.outputs import RuleSettings
@@ -205,8 +205,8 @@ def operating_day(facts: FactStore, registry: Registry, day: date) -> OperatingD
 def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> Iterator[DaySummary]:
     """A large market's days are shared with a helper process."""
 
-    def job(day: date) -> tuple[RegistryView, date, list[Block]]:
-        return registry.on(day), day, facts.blocks(day)
+    def job(day: date) -> tuple[RegistryView, date, Held]:
+        return registry.on(day), day, as_held(facts, day)
 
     if len(registry.documents) * len(days) < _WORTH_A_HELPER or not has_second_core():
         return (_summary(*job(day)) for day in days)
@@ -224,8 +224,8 @@ def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> 
     return (summaries[day] for day in days)
 
 
-def _summary(registry: RegistryView, day: date, blocks: list[Block]) -> DaySummary:
-    return summarise(OperatingDay(day, blocks, registry))
+def _summary(registry: RegistryView, day: date, blocks: Held) -> DaySummary:
+    return summarise(OperatingDay(day, decoded(blocks), registry))
 
 
 def settle_facts(facts: FactStore, month: Month, settings: RuleSettings, version: int | None = None) -> Settlement:

@@ -21,9 +21,13 @@ def history(bench: Bench) -> None:
             month = _FIRST + (count - 1)
             system.load(InventedMonth(str(month), bench.tenth).records("lists"))
             system.catch_up()
+            proof_before = worker.proof_seconds()
             close(system, month)
+            if count <= 5 or count > _MONTHS - 5:
+                name = f"a close's proof in the {'first' if count <= 5 else 'last'} five months, s"
+                figures.sample(name, worker.proof_seconds() - proof_before)
             if count in (3, _MONTHS):
-                figures[f"after {count} months, GB"] = worker.process.memory_info().rss / GB
+                figures[f"after {count} months, GB"] = sum(each.memory_info().rss for each in worker.processes) / GB
             if count in (1, 12):
                 name, rerun = ("alone", _FIRST) if count == 1 else ("among twelve", _FIRST + 6)
                 figures[f"rerun {name}, s"] = system.best_of(2, "rerun", rerun, "--run", 1).seconds

@@ -26,11 +26,13 @@ def _ingest_and_close_twice(bench: Bench) -> None:
     with system.workers() as (worker,):
         figures["one-value ingest before the closes, s"] = system.ingest([worker]).seconds
         figures["close, s"], digest = close(system)
+        figures["the close's proof, s"] = worker.proof_seconds()
         bench.agree("close, one value an event", digest)
         figures["internal topics, GB"] = system.internal_bytes() / GB
         system.load(bench.month().more_corrections(corrections_to_add(bench)))
         system.catch_up()
         figures["close again, s"], _ = close(system)
+        figures["the second close's proof, s"] = worker.proof_seconds() - figures["the close's proof, s"]
         bench.record_peak(worker.child.pid)
 
 

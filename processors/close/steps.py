@@ -20,6 +20,7 @@ from processors.days.input_log import InputLog
 from processors.intake.registry_feed import RegistryFeed
 from processors.kafka.range_reader import RangeReader
 from processors.kafka.topics import INPUTS, Partition, Topics, by_source, flat, nested
+from processors.worker import metrics
 from settlement.close import Settlement, close_month
 from settlement.findings import Finding
 from settlement.line_items import bli_numbers
@@ -75,13 +76,14 @@ class Closing:
         topic_ids = self._topics.topic_ids(INPUTS)
         cut = decisions.cut_of(command, self._topics.ends(INPUTS), topic_ids, record)  # 7. The cut is pinned,
         self._sources.collector.await_intake(cut, self._check)  # intake passes it,
-        self._sources.registry.confirm(InputLog(self._topics, self._sources.reader, ["registry"]))
+        with metrics.PROOF_SECONDS.time():
+            self._sources.registry.confirm(InputLog(self._topics, self._sources.reader, ["registry"]))
         earlier_cut = _within(record.last_close, cut) if record.last_close else {}
         settlement, days = self._settle(cut, version, settings, earlier_cut)  # 8. and each day is proven and summed.
-        provenance = self._provenance(cut, topic_ids, days)
-        settlement = settlement.with_findings(
-            [*self._lost_input(earlier_cut, days, provenance), *self._unbilled_losses(days)]
-        )
+        with metrics.PROOF_SECONDS.time():
+            provenance = self._provenance(cut, topic_ids, days)
+            losses = [*self._lost_input(earlier_cut, days, provenance), *self._unbilled_losses(days)]
+        settlement = settlement.with_findings(losses)
 
         billed = {} if settlement.blocked else self._sources.ledger.billed(self._month)
         changes = run_events.changed_lines(settlement.statement.lines, billed)

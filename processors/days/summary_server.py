@@ -16,6 +16,7 @@ from processors.days.sums_upkeep import SumsUpkeep
 from processors.intake.registry_feed import RegistryFeed, is_registry
 from processors.kafka.clients import AckedProducer
 from processors.kafka.topics import SUMMARIES, Topics
+from processors.worker import metrics
 from settlement.facts.registry import Registry
 from settlement.rules import Rulebook, rulebook
 
@@ -61,6 +62,7 @@ class SummaryServer:
             elif partition in received:
                 self._reply(SummaryReply(request.id, request.days[0], is_mending=True))
 
+    @metrics.PROOF_SECONDS.time()
     def _begin_proof(self, state: DayPartition, request: SummaryRequest) -> bool:
         """Drops what the log has lost, and turns whatever the receipts lack before the cut into gaps."""
         earlier_look = self._look[1] if self._look and self._look[0] == request.id else None
@@ -84,6 +86,7 @@ class SummaryServer:
             self._reply(SummaryReply(request.id, request.days[0], error=str(error)))
         self._producer.flush()
 
+    @metrics.PROOF_SECONDS.time()
     def _require_whole(self, state: DayPartition, request: SummaryRequest) -> None:
         assert self._look
         for source, offset in request.cut.items():
@@ -107,6 +110,8 @@ class SummaryServer:
         running = running or self._result(state, day, running_registry, request.cut).view
         chunks = [] if view.summary_token in request.known else chunks_of(summary)
         month, tilings = str(Month.of(day)), state.facts.tilings.items()
+        with metrics.PROOF_SECONDS.time():
+            earlier_totals = state.totals_as_of(view, request.earlier_cut) if request.earlier_cut else {}
         reply = SummaryReply(
             request.id,
             day,
@@ -116,7 +121,7 @@ class SummaryServer:
             prices=view.prices,
             spans=view.spans,
             control_totals=view.control_totals,
-            earlier_totals=state.totals_as_of(view, request.earlier_cut) if request.earlier_cut else {},
+            earlier_totals=earlier_totals,
             removed_before={s: t.removed_before for s, t in tilings if t.removed_before},
             rewound_from={s: t.rewound_from[month] for s, t in tilings if month in t.rewound_from},
             chunks=len(chunks),

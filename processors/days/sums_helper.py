@@ -15,7 +15,7 @@ from settlement.facts.registry import Registry
 from settlement.facts.registry_view import RegistryView
 
 # The stored size of the waiting days from which a helper saves more time than it takes to start.
-WORTH_A_HELPER = 40 * 2**20
+_WORTH_A_HELPER = 40 * 2**20
 # Seconds from its last job. An idle helper is ended for its memory, and one that has failed is replaced.
 _KEPT_FOR = 30.0
 
@@ -36,7 +36,7 @@ class SumsHelper:
 
     def start_if_worth_it(self, waiting: Days) -> None:
         """It takes a second to load the code and the registry, and can do that while a backlog is still being read."""
-        if self._process or sum(state.facts.stored_bytes(day) for state, day in waiting) < WORTH_A_HELPER:
+        if self._process or sum(state.facts.stored_bytes(day) for state, day in waiting) < _WORTH_A_HELPER:
             return
         if waiting and has_second_core():
             self._process, self._last_job = HelperProcess(), time.monotonic()
@@ -56,14 +56,19 @@ class SumsHelper:
                 self._jobs[day], self._last_job = _Job(state, self._process.submit(_result, *job)), time.monotonic()
 
     def results(self, owned: Mapping[int, DayPartition]) -> Iterator[tuple[DayPartition, DayResult]]:
-        """What has been finished since the last call, for partitions that have not been handed out anew."""
+        """What has been finished since the last call and is still wanted."""
         for day, (state, answer) in list(self._jobs.items()):
             if answer.done():
                 del self._jobs[day]
-                if (result := answer.result()) and state in owned.values():
+                if (result := answer.result()) and state in owned.values() and self._is_news(state, result):
                     yield state, result
         if self._process and time.monotonic() - self._last_job > _KEPT_FOR:
             self.close()
+
+    def _is_news(self, state: DayPartition, result: DayResult) -> bool:
+        """Meanwhile the day's facts or its registry may have changed, or the keeper may have summed it."""
+        day, registry = result.view.day, self._registry()
+        return result.view.basis == state.basis(day, registry) and not state.is_current(day, registry)
 
     def close(self) -> None:
         if self._process:

@@ -58,7 +58,8 @@ class SumsUpkeep:
                 state.stale = dict.fromkeys(state.facts.days, time.monotonic()) | state.stale
         started = time.monotonic()
         busy = started < self._busy_until or self._backlog() > _BUSY_ROWS
-        self._adopt_from_helper(owned, busy=busy)
+        for state, result in self._helper.results(owned):
+            self._adopt_from_helper(state, result, busy=busy)
         if busy:
             self._helper.start_if_worth_it([(state, day) for state in owned.values() for day in state.stale])
         due = [] if busy and started < self._next_busy_update else self._due(owned, started)
@@ -97,13 +98,11 @@ class SumsUpkeep:
                 return True
         return False
 
-    def _adopt_from_helper(self, owned: Owned, *, busy: bool) -> None:
-        for state, result in self._helper.results(owned):
-            day, registry = result.view.day, self._registry.latest()
-            if result.view.basis == state.basis(day, registry) and not state.is_current(day, registry):
-                state.stale.pop(day, None)
-                self.adopt(state, result)
-                self._after_update(state, day, busy=busy)
+    def _adopt_from_helper(self, state: DayPartition, result: DayResult, *, busy: bool) -> None:
+        day = result.view.day
+        state.stale.pop(day, None)
+        self.adopt(state, result)
+        self._after_update(state, day, busy=busy)
 
     def _after_update(self, state: DayPartition, day: date, *, busy: bool) -> None:
         self._updated[day] = time.monotonic()

@@ -1,6 +1,7 @@
 """A month's facts as of a cut, outside the workers: replayed from the input topics, or copied from their changelog."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
 
 from models.blocks import REGISTRY_DAY, Block
@@ -19,6 +20,8 @@ OnProgress = Callable[[int, int], None]
 _SMALL_TOPICS = ("registry", "corrections")
 _FEW_RECORDS = 1000
 _FAST_READER_FROM = 100_000
+# Single values take eight times the room uncompressed, and that much fresh memory is slower than compressing them.
+_PLAIN_BYTES = 64 * 2**20
 
 
 def replay_run(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> MemoryFacts:
@@ -92,13 +95,28 @@ def _require(topics: Topics, spans: Spans, what: str) -> None:
 
 
 def _replay(topics: Topics, spans: Spans, days: Collection[date], on_progress: OnProgress) -> MemoryFacts:
-    facts, wanted = MemoryFacts(topics.source_name), {REGISTRY_DAY, *days}
-    facts.add(block for block in input_blocks(topics, spans, on_progress) if block.day in wanted)
+    facts, wanted = MemoryFacts(topics.source_name, _PLAIN_BYTES), {REGISTRY_DAY, *days}
+
+    def keep(gathering: Gathering) -> None:
+        facts.add(block for block in gathering.finish()[0] if block.day in wanted)
+
+    # One piece is compressed while the next is read.
+    with ThreadPoolExecutor(1, "replay") as pool:
+        keeping: Future[None] = pool.submit(lambda: None)
+        for gathering in _gatherings(topics, spans, on_progress):
+            keeping.result()
+            keeping = pool.submit(keep, gathering)
+        keeping.result()
     return facts
 
 
 def input_blocks(topics: Topics, spans: Spans, on_progress: OnProgress) -> Iterator[Block]:
     """What these spans of the input topics decode to, of whatever days."""
+    for gathering in _gatherings(topics, spans, on_progress):
+        yield from gathering.finish()[0]
+
+
+def _gatherings(topics: Topics, spans: Spans, on_progress: OnProgress) -> Iterator[Gathering]:
     done, total = 0, sum(max(0, end - first) for of_partition in spans.values() for first, end in of_partition)
     gathering = Gathering()
     with RangeReader(topics) as reader:
@@ -106,11 +124,11 @@ def input_blocks(topics: Topics, spans: Spans, on_progress: OnProgress) -> Itera
         for batch in reader.input_batches(spans) if total > _FAST_READER_FROM else reader.batches(spans):
             gathering.add(batch)
             if gathering.is_full:
-                yield from gathering.finish()[0]
+                yield gathering
                 gathering = Gathering()
             done += len(batch.values)
             on_progress(done, total)
-    yield from gathering.finish()[0]
+    yield gathering
 
 
 def copy_state(topics: Topics, days: Collection[date], cut: Offsets, on_progress: OnProgress) -> MemoryFacts:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from prometheus_client import REGISTRY, Counter, Gauge, Histogram
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram, Summary
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -23,6 +23,7 @@ CLOSES = Counter("trueup_closes", "Close commands answered.", ["outcome"])
 CLOSE_SECONDS = Histogram(
     "trueup_close_seconds", "From taking up a close to its answer.", buckets=(0.25, 0.5, 1, 2, 5, 10, 30, 60, 300)
 )
+PROOF_SECONDS = Summary("trueup_proof_seconds", "The steps of closes that hold the state against the input.")
 MENDED = Counter(
     "trueup_mended_records", "Input records that the day agent read itself, to fill a gap in its receipts."
 )

@@ -350,6 +350,7 @@ def test_the_worker_answers_probes_and_logs_json(system):
     wait_until(lambda: 'trueup_completeness_ratio{month="2025-01"} 0.7' in route("/metrics"), 30, "completeness")
     assert f'trueup_lag_records{{topic="{system.prefix}lmp"}} 0.0' in route("/metrics")
     assert "trueup_close_seconds_count" in route("/metrics")
+    assert "trueup_proof_seconds_sum" in route("/metrics")
     lines = [json.loads(line) for line in system.workers[0].log_file.read_text().splitlines()]
     assert all(line.keys() == {"at", "level", "logger", "message"} for line in lines)
 

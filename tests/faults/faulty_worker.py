@@ -4,6 +4,7 @@ The file `armed` in the folder FAULT_TRAPS names a point and an action. The firs
 file to `fired-<pid>` and acts: `kill` is SIGKILL, `freeze` is SIGSTOP, and `hold` stops that one thread until the file
 is deleted. FAULT_GUARD_OFF names a guard to switch off, to show that the verifier notices. FAULT_OTHER_RELEASE
 makes it summarise days under another version, and FAULT_CONDITIONS names the file that conditions.py follows.
+FAULT_AS_IF_LARGE makes it treat the small month as it would a full-size backlog.
 """
 
 import functools
@@ -18,14 +19,16 @@ from processors.close import publisher
 from processors.close.ledger import Ledger
 from processors.close.publisher import Publisher
 from processors.close.summary_collector import SummaryCollector
-from processors.days import mending, messages
+from processors.days import mending, messages, sums_helper
 from processors.days.facts_table import FactsPartition
 from processors.days.summary_server import SummaryServer
 from processors.days.sums_table import SumsPartition
+from processors.days.sums_upkeep import SumsUpkeep
 from processors.days.table_store import BlockStore, TablePartition
+from processors.intake import gathering
 from processors.intake.gathering import Gathering
 from processors.intake.service import Intake
-from processors.kafka import clients
+from processors.kafka import clients, fast_reader
 from tests.faults.conditions import ConditionsFollower
 from trueup import cli
 
@@ -51,6 +54,7 @@ POINTS = {
     "after_rocksdb": Point("after", TablePartition, "store", _BLOCK),
     "merging_blocks": Point("before", TablePartition, "store", (FactsPartition, "merge_small_blocks")),
     "saving_sums": Point("before", TablePartition, "store", (SumsPartition, "writes")),
+    "helper_answered": Point("before", SumsUpkeep, "_adopt_from_helper"),
     "recovering": Point("after", BlockStore, "apply_changelog_batch"),
     "mending": Point("before", mending, "save"),
     "rewinding": Point("after", FactsPartition, "without_rows"),
@@ -148,7 +152,15 @@ def _no_read_committed():
 GUARDS_OFF = {"transaction": _no_transaction, "fencing": _no_fencing, "read_committed": _no_read_committed}
 
 
+def _as_if_large():
+    """Intake reads whole batches and sends one piece while it reads the next, and a helper process shares the sums."""
+    fast_reader.LEAST_BACKLOG, gathering._MOST_RECORDS = 1, 1
+    sums_helper._WORTH_A_HELPER, sums_helper.has_second_core = 1, lambda: True
+
+
 def main():
+    if os.environ.get("FAULT_AS_IF_LARGE"):
+        _as_if_large()
     if guard := os.environ.get("FAULT_GUARD_OFF"):
         GUARDS_OFF[guard]()
     if os.environ.get("FAULT_OTHER_RELEASE"):

@@ -1,6 +1,7 @@
 """Every kind of fault that the soak has, how often it comes, and what it needs."""
 
 import resource
+import signal
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -40,14 +41,17 @@ _ALL = list(INTERNALS)
 
 KINDS = {
     **{f"kill:{point}": Kind(partial(worker_faults.killed, point=point), _SOMETIMES) for point in POINTS},
-    # These four points are reached only after another fault, or much traffic.
+    # These five points are reached only after another fault, or much traffic.
     "kill:merging_blocks": Kind(worker_faults.killed_merging_blocks, _SELDOM),
+    "kill:helper_answered": Kind(worker_faults.killed_with_a_helper, _SELDOM),
     "kill:recovering": Kind(worker_faults.killed_recovering, _SELDOM),
     "kill:mending": Kind(state_faults.killed_mending, _SELDOM),
     "kill:rewinding": Kind(partial(operator_faults.unbilled_records_lost, kill_while_rewinding=True), _SELDOM, 1),
     **{f"freeze:{point}": Kind(partial(worker_faults.frozen, point=point), _SOMETIMES) for point in _FREEZES},
     "freeze:then_state_lost": Kind(worker_faults.frozen_then_state_lost, _SELDOM),
     "freeze:briefly": _brief(brief_faults.worker_paused),
+    "helper:killed": Kind(partial(worker_faults.helper_signalled, number=signal.SIGKILL), _SELDOM),
+    "helper:frozen": Kind(partial(worker_faults.helper_signalled, number=signal.SIGSTOP), _SELDOM),
     "join:ingest": Kind(worker_faults.joins_during_ingest, _SOMETIMES),
     "join:close": Kind(worker_faults.joins_during_close, _SOMETIMES),
     "leave:ingest": Kind(worker_faults.leaves_during_ingest, _SOMETIMES),

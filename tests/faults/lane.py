@@ -27,6 +27,7 @@ from trueup.local.worker_process import READY
 PATIENCE = 300
 # Steps of ingest and of a close, at which a change can stand while a fault begins.
 BUSY_POINTS = ("blocks_sent", "before_changelog", "cut_pinned", "inside_transaction", "before_transaction_commit")
+_SHARE_AS_IF_LARGE = 0.25
 _CLOSE_POINTS = ("cut", "summar", "transaction")
 
 
@@ -112,7 +113,7 @@ class Lane(Deployment):
         worker = next((worker for worker in self.workers if not worker.running), None) or self._new_worker()
         if self._has_links:
             env = {"TRUEUP_BROKERS": self.links[worker].brokers, **env}
-        return worker.start(**env)
+        return worker.start(**{"FAULT_AS_IF_LARGE": "yes" if self.chance.random() < _SHARE_AS_IF_LARGE else "", **env})
 
     def _new_worker(self):
         log = self.folder / f"worker-{len(self.workers) + 1}.log"

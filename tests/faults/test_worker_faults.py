@@ -1,6 +1,7 @@
 """Kills, freezes, rebalances and a bad network. The numbers are the steps of docs/failures.md."""
 
 import json
+import signal
 
 import psutil
 import pytest
@@ -34,6 +35,26 @@ def test_a_worker_listens_on_no_port_and_logs_only_json(lane):
 def test_a_change_is_billed_once_after_a_kill(lane, point):
     lane.steady()
     worker_faults.killed(lane, point)
+    assert lane.verdict().is_clean
+
+
+def test_a_helpers_sums_are_billed_and_its_freezing_stops_nothing(lane):
+    worker_faults.helper_signalled(lane, signal.SIGSTOP)
+    assert lane.verdict().is_clean
+
+
+def test_a_piece_of_a_backlog_that_was_being_sent_at_a_kill_is_read_again(lane):
+    lane.stop_all()
+    lane.arm("before_receipts", "hold")
+    lane.start_one(FAULT_AS_IF_LARGE="yes")
+    lane.change()
+    victim = lane.victim()
+    lane.change()
+    assert not lane.is_taken_in()
+    victim.kill()
+    worker_faults.await_death(lane, victim)
+    lane.revive()
+    lane.bill()
     assert lane.verdict().is_clean
 
 

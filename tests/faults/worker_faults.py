@@ -1,10 +1,15 @@
 """Workers that die, freeze, join and leave. Each fault strikes with a change in flight, and ends with it billed."""
 
+import contextlib
 import json
 import shutil
 import signal
+import time
+
+import psutil
 
 from models.events import TOPIC_OF
+from tests.faults.changing_month import MONTH
 from tests.faults.lane import BUSY_POINTS, PATIENCE
 from trueup.local.worker_process import READY
 
@@ -47,6 +52,43 @@ def killed_recovering(lane):
     await_death(lane, lane.victim())
     lane.revive()
     lane.bill()
+
+
+def _held_with_a_helpers_answer(lane):
+    """One worker, which is about to take a day's sums from its helper process."""
+    lane.stop_all()
+    lane.start_one(FAULT_AS_IF_LARGE="yes")
+    lane.arm("helper_answered", "hold")
+
+    def change_every_day():
+        lane.change([lane.month.revised_kwh(day) for day in MONTH.days])
+        lane.wait(lane.is_taken_in, "intake")
+        # A worker that is never left in peace would not get to the days at the end of its list.
+        time.sleep(1)
+        return lane.has_fired()
+
+    lane.wait(change_every_day, "the helper to answer")
+    return lane.victim()
+
+
+def killed_with_a_helper(lane):
+    victim = _held_with_a_helpers_answer(lane)
+    victim.kill()
+    await_death(lane, victim)
+    lane.revive()
+    lane.bill()
+
+
+def helper_signalled(lane, number):
+    """The sums that it has given are billed, and then the worker does without it."""
+    (helper,) = psutil.Process(_held_with_a_helpers_answer(lane).pid).children()
+    helper.send_signal(number)
+    lane.release()
+    lane.bill()
+    lane.change([lane.month.revised_kwh(day) for day in MONTH.days])
+    lane.bill()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        helper.kill()
 
 
 def lose_all_state(lane):

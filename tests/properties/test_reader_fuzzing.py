@@ -160,7 +160,10 @@ def test_table_rows_become_list_events_with_the_same_facts(file, hours):
 
 
 PRICES = (
-    DIGITS | st.text("0123456789-.", max_size=9) | st.sampled_from([" 1", "1e2", '"1"', "1,5", "1\r", "é", "0" * 30])
+    DIGITS
+    | st.from_regex(r"-?[0-9]{0,7}[0-9./:a]\.[0-9]{0,5}[0-9./:é][0-9]{0,5}", fullmatch=True)
+    | st.text("0123456789-.", max_size=9)
+    | st.sampled_from([" 1", "1e2", '"1"', "1,5", "1\r", "é", "0" * 30])
 )
 TIMES = st.sampled_from(["11/20/2025 5:00", "11/20/2025 6:00:00 AM", "11/20/2025 7:00:00 AM", "Total", ""])
 PRICE_ROWS = st.tuples(
@@ -185,6 +188,21 @@ def test_the_compiled_splitter_changes_no_value_notice_or_refusal(file, rows, li
         return result.rows, result.notices
 
     assert outcome(True) == outcome(False)
+
+
+def test_the_compiled_splitter_takes_no_price_with_any_other_byte_in_it():
+    def price(text):
+        columns = split(text + b"\n", 1, ",", 1, [0], [Form.PRICE])
+        return columns and columns[0][0].as_py()
+
+    assert (price(b"-123456.789012"), price(b"999999.999999"), price(b"1000000.000000")) == (
+        -123456_789012,
+        999999_999999,
+        None,
+    )
+    for at in range(1, 9):
+        for other in set(range(256)) - set(b"0123456789.\r"):
+            assert price(b"12.345678"[:at] + bytes([other]) + b"12.345678"[at + 1 :]) is None
 
 
 @settings(max_examples=60 * FACTOR)

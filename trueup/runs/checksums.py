@@ -1,7 +1,7 @@
 """The SHA-256 of a run folder's files.
 
-Hashing a full-size folder takes a quarter as long as importing a command, and needs neither the interpreter lock nor any
-of those imports. So the command line has it begun first.
+Hashing a full-size folder takes a quarter as long as importing a command, and needs neither the interpreter lock nor
+any of those imports. So the command line has it begun first.
 """
 
 import hashlib

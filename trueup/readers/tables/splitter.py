@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from models import limits, units
 from models.blocks import Ints
-from models.compiling import byte, eight_bytes, inlined, kernel, trailing_zeros
+from models.compiling import byte, eight_bytes, inlined, int64, kernel, trailing_zeros
 from models.record_buffer import LINE_FEED, Bytes
 from trueup.readers.tables.table import Form
 
@@ -80,6 +80,27 @@ def _end_of_cell(text: Bytes, at: int, delimiter: int) -> int:
 
 
 @inlined
+def _with_six_decimals(text: Bytes, at: int, end: int) -> int:
+    """As Data Miner writes prices. The last eight bytes are read at once, with a zero in place of their point."""
+    digits = eight_bytes(text, end - 8) ^ (_ZERO * _ONES) ^ ((_POINT ^ _ZERO) << 8)
+    # A byte above 9 has a bit in its upper half, or gets one when 6 is added to it.
+    if (digits | (digits + 6 * _ONES)) & ~(0x0F * _ONES):
+        return _NOT_PLAIN
+    tens = 0
+    for index in range(at, end - 8):
+        digit = byte(text, index) - _ZERO
+        if digit < 0 or digit > 9:
+            return _NOT_PLAIN
+        tens = tens * 10 + digit
+    # The units move to where the point was. Then neighbours are joined: into pairs, fours, and all eight.
+    digits = (digits & ~0xFF) | (digits & 0xFF) << 8
+    digits = (digits * 10 + (digits >> 8)) & 0x00FF00FF00FF00FF
+    digits = (digits * 100 + (digits >> 16)) & 0x0000FFFF0000FFFF
+    millionths = tens * 10**7 + ((digits * 10_000 + (digits >> 32)) & 0xFFFFFFFF)
+    return millionths if millionths < _BELOW * 10**6 else _NOT_PLAIN
+
+
+@inlined
 def _price(text: Bytes, at: int, end: int) -> int:
     """Scaled to its places. Anything but digits, with a sign and a point among them, is not plain."""
     is_negative = byte(text, at) == _MINUS
@@ -87,6 +108,9 @@ def _price(text: Bytes, at: int, end: int) -> int:
         at += 1
     if at == end or end - at > _LONGEST_PRICE:
         return _NOT_PLAIN
+    if _PLACES == 6 and end - at >= 8 and byte(text, end - 7) == _POINT:
+        scaled = _with_six_decimals(text, at, end)
+        return -scaled if is_negative and scaled != _NOT_PLAIN else scaled
     figures, point = 0, end
     for index in range(at, end):
         digit = byte(text, index) - _ZERO
@@ -99,7 +123,7 @@ def _price(text: Bytes, at: int, end: int) -> int:
     decimals = max(0, end - point - 1)
     if decimals > _PLACES or figures >= _BELOW * _TENS[decimals]:
         return _NOT_PLAIN
-    scaled: int = figures * _TENS[_PLACES - decimals]
+    scaled = int64(figures * _TENS[_PLACES - decimals])
     return -scaled if is_negative else scaled
 
 
