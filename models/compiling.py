@@ -1,5 +1,6 @@
 """How functions are compiled, and how they read bytes. Nothing here checks an index: callers leave PADDING."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -8,6 +9,7 @@ import numpy as np
 from numba.core import types
 from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numba.extending import intrinsic
+from numpy.typing import DTypeLike, NDArray
 
 from models.record_buffer import Bytes
 
@@ -15,6 +17,22 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 # Inside compiled code `int` would keep a byte unsigned.
 int64 = cast(Callable[[Any], int], np.int64)
 trailing_zeros = cast(Callable[[int], int], _trailing_zeros)
+
+
+class Room(threading.local):
+    """Scratch memory for a kernel's output, which each thread uses again and again.
+
+    It is sized for the worst case, as untouched pages cost nothing. Fresh ones for each call would have to be zeroed.
+    """
+
+    def __init__(self, kind: DTypeLike) -> None:
+        self._array: NDArray[Any] = np.empty(0, kind)
+
+    def array(self, size: int) -> NDArray[Any]:
+        """It lasts until the thread's next call."""
+        if len(self._array) < size:
+            self._array = np.empty(size + size // 4, self._array.dtype)
+        return self._array[:size]
 
 
 def inlined(function: _F) -> _F:

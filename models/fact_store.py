@@ -6,7 +6,8 @@ from typing import Protocol
 
 from models.blocks import Block
 
-_PLAIN_BYTES = 768 * 2**20
+# Compressing what comes after this many bytes takes less time than getting fresh memory for it.
+_PLAIN_BYTES = 64 * 2**20
 # Blocks, of which some may still be encoded.
 Held = list[Block | bytes]
 
@@ -24,8 +25,8 @@ class FactStore(Protocol):
 class MemoryFacts:
     """Blocks in memory. Past a budget they are held compressed."""
 
-    def __init__(self, source_name: Callable[[int], str] = str, plain_bytes: int = _PLAIN_BYTES) -> None:
-        self._source_name, self._budget = source_name, plain_bytes
+    def __init__(self, source_name: Callable[[int], str] = str) -> None:
+        self._source_name = source_name
         self._blocks: dict[date, Held] = {}
         self._plain_bytes = 0
 
@@ -34,7 +35,7 @@ class MemoryFacts:
             # A slice keeps all of its parent alive, so it is the buffers that are counted.
             self._plain_bytes += block.rows.get_total_buffer_size()
             held = self._blocks.setdefault(block.day, [])
-            held.extend([block] if self._plain_bytes <= self._budget else block.encode())
+            held.extend([block] if self._plain_bytes <= _PLAIN_BYTES else block.encode())
 
     def add_encoded(self, day: date, encoded: bytes) -> None:
         self._blocks.setdefault(day, []).append(encoded)

@@ -7,7 +7,6 @@ reach into its neighbour.
 Each part reads one piece of JSON at an index, and gives the index after it, or -1 if it does not vouch for that piece.
 """
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from models import limits, units
 from models.blocks import MISSING, NO_TIME, NOT_AGREED, SINCE_VERSION_2, Feed, Ints
-from models.compiling import byte, eight_bytes, inlined, int64, kernel, trailing_zeros
+from models.compiling import Room, byte, eight_bytes, inlined, int64, kernel, trailing_zeros
 from models.fields import EARLIEST, END, NOT_SERVICES
 from models.framing import FRAME_BYTES
 from models.hourly_events import SOURCE_SEPARATOR
@@ -550,19 +549,7 @@ class Scanned(NamedTuple):
     values: Ints
 
 
-class _Room(threading.local):
-    """A thread's room for ids and values. Fresh memory for each batch would cost a fifth of the scan in page faults."""
-
-    ids, values = np.empty(0, np.uint8), np.empty(0, np.int64)
-
-    def fit(self, text_bytes: int) -> None:
-        if len(self.ids) < text_bytes:
-            # A value takes two bytes at least, and an LMP's total four integers. Untouched pages cost nothing.
-            size = text_bytes + text_bytes // 4
-            self.ids, self.values = np.empty(size, np.uint8), np.empty(2 * size, np.int64)
-
-
-_room = _Room()
+_ID_ROOM, _VALUE_ROOM = Room(np.uint8), Room(np.int64)
 
 
 def scan(records: RecordBuffer, feeds: Ints, *, takes_frames: bool) -> Scanned:
@@ -573,8 +560,8 @@ def scan(records: RecordBuffer, feeds: Ints, *, takes_frames: bool) -> Scanned:
     text = records.text.view()
     text.flags.writeable = False
     columns = np.empty((7, len(records)), np.int64)
-    _room.fit(len(text))
-    ids, values = _room.ids, _room.values
+    # A value takes two bytes at least, and an LMP's total four integers.
+    ids, values = _ID_ROOM.array(len(text)), _VALUE_ROOM.array(2 * len(text))
     scratch = np.zeros((3, _FIELD_COUNT), np.int64)
     series = np.empty((_FIRST_ID, _LONGEST_LIST), np.int64)
     memos = np.zeros((_FIRST_VALUE_MEMO + _FIELD_COUNT, 2 + 2 * _MEMO_WORDS), np.int64)

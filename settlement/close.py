@@ -45,6 +45,7 @@ from settlement.statement import Line, Statement
 
 # From this many registry entries times days, a helper process saves more time than it takes to start.
 _WORTH_A_HELPER = 200_000
+_early_helpers: list[HelperProcess] = []
 
 
 @dataclass(frozen=True)
@@ -202,6 +203,13 @@ def operating_day(facts: FactStore, registry: Registry, day: date) -> OperatingD
     return OperatingDay(day, facts.blocks(day), registry.on(day))
 
 
+def start_a_helper_early() -> None:
+    """For a command that is still reading a large month. The helper imports this module meanwhile."""
+    if not _early_helpers and has_second_core():
+        _early_helpers.append(HelperProcess())
+        _early_helpers[0].submit(_loaded, ())
+
+
 def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> Iterator[DaySummary]:
     """A large market's days are shared with a helper process."""
 
@@ -212,7 +220,7 @@ def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> 
         return (_summary(*job(day)) for day in days)
     summaries: dict[date, DaySummary] = {}
     handed_over: dict[date, Future[DaySummary | None]] = {}
-    with closing(HelperProcess()) as helper:
+    with closing(_early_helpers.pop() if _early_helpers else HelperProcess()) as helper:
         for day in days:
             if helper.has_room:
                 handed_over[day] = helper.submit(_summary, *job(day))
@@ -222,6 +230,10 @@ def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> 
         for day, answer in reversed(handed_over.items()):
             summaries[day] = (None if answer.cancel() else answer.result()) or _summary(*job(day))
     return (summaries[day] for day in days)
+
+
+def _loaded(nothing: object) -> None:
+    """To be given this job, a helper must import this module."""
 
 
 def _summary(registry: RegistryView, day: date, blocks: Held) -> DaySummary:

@@ -20,8 +20,6 @@ OnProgress = Callable[[int, int], None]
 _SMALL_TOPICS = ("registry", "corrections")
 _FEW_RECORDS = 1000
 _FAST_READER_FROM = 100_000
-# Single values take eight times the room uncompressed, and that much fresh memory is slower than compressing them.
-_PLAIN_BYTES = 64 * 2**20
 
 
 def replay_run(topics: Topics, run: RunCompleted, on_progress: OnProgress) -> MemoryFacts:
@@ -95,7 +93,7 @@ def _require(topics: Topics, spans: Spans, what: str) -> None:
 
 
 def _replay(topics: Topics, spans: Spans, days: Collection[date], on_progress: OnProgress) -> MemoryFacts:
-    facts, wanted = MemoryFacts(topics.source_name, _PLAIN_BYTES), {REGISTRY_DAY, *days}
+    facts, wanted = MemoryFacts(topics.source_name), {REGISTRY_DAY, *days}
 
     def keep(gathering: Gathering) -> None:
         facts.add(block for block in gathering.finish()[0] if block.day in wanted)

@@ -6,7 +6,7 @@ import click
 
 from models.market_calendar import Month
 from processors.settings import Settings
-from settlement.close import settle_facts
+from settlement.close import settle_facts, start_a_helper_early
 from settlement.rules import rulebook
 from trueup.commands.configuration import MONTH, with_settings
 from trueup.commands.rule_options import member_option, rule_settings, rules_option
@@ -15,6 +15,9 @@ from trueup.printing.terminal import progress, say
 from trueup.readers import ReadOptions, read_facts
 from trueup.readers.options import with_read_options
 from trueup.runs.folder import prepare_run_folder, write_run_folder
+
+# In bytes.
+_LARGE_INPUT = 200_000_000
 
 
 @click.command()
@@ -49,7 +52,13 @@ def command(
     chosen = rule_settings(settings, allow_gaps=allow_gaps, members=members)
     book = rulebook(rules, member_view=bool(chosen.members))
     with progress("Reading") as report:
-        facts = read_facts(paths, read_options, month.days, report)
+
+        def on_progress(done: int, total: int) -> None:
+            report(done, total)
+            if total > _LARGE_INPUT:
+                start_a_helper_early()
+
+        facts = read_facts(paths, read_options, month.days, on_progress)
     if out:
         prepare_run_folder(out)
     with progress(f"Settling {month}"):

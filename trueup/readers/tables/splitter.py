@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from models import limits, units
 from models.blocks import Ints
-from models.compiling import byte, eight_bytes, inlined, int64, kernel, trailing_zeros
+from models.compiling import Room, byte, eight_bytes, inlined, int64, kernel, trailing_zeros
 from models.record_buffer import LINE_FEED, Bytes
 from trueup.readers.tables.table import Form
 
@@ -25,6 +25,7 @@ _ONES, _HIGH_BITS = 0x0101010101010101, ~0x7F7F7F7F7F7F7F7F
 # So many digits always fit an integer.
 _LONGEST_PRICE = 18
 _NOT_PLAIN = -(2**63)
+_TEXT_ROOM = Room(np.uint8)
 
 
 def split(
@@ -39,7 +40,7 @@ def split(
     numbers = np.empty((len(positions), rows), np.int64)
     bounds = np.empty((len(positions), rows + 1), np.int32)
     bounds[:, 0] = 0
-    texts = np.empty((len(positions), len(chunk)), np.uint8)
+    texts = _TEXT_ROOM.array(len(positions) * len(chunk)).reshape(len(positions), len(chunk))
     counts = np.zeros(len(positions), np.int64)
     text = np.frombuffer(chunk, np.uint8)
     if not _split(text, ord(delimiter), form_at, output_at, numbers, bounds, texts, counts):
