@@ -65,7 +65,8 @@ def test_after_a_rebuild_the_state_topics_are_ours_and_not_auto_created(deployme
     deployment.send([*REGISTRY, *hourly(MONTH), correction(MONTH, "10")])
     deployment.wait_until_caught_up()
     deployment.run("rebuild", "--yes")
-    wait_until(lambda: worker.log_file.read_text().count(READY) > 1, 120, "the worker to start afresh")
+    # Faust may finish a rebalance without the topics before the worker sees that they are gone.
+    wait_until(lambda: READY in worker.log_file.read_text().partition("starting afresh")[2], 120, "a fresh start")
 
     assert [deployment.topics.existing()[topic] for topic in STATE_TOPICS] == [3, 3, 3]
     assert [configs(deployment, topic)["cleanup.policy"] for topic in STATE_TOPICS] == ["delete", "compact", "compact"]
