@@ -1,10 +1,11 @@
 """aiokafka, set up one way for Faust and for our own questions to coordinators.
 
-Importing this module makes two changes to aiokafka 0.14, which has a setting for neither:
+Importing this module makes three changes to aiokafka 0.14, which has a setting for none:
 
 - It no longer asks brokers to create the topics that it looks up. After `trueup rebuild`, Faust would otherwise bring
   the deleted changelogs back with the cluster's default partitions and retention.
 - A connection logs in again before its session ends (KIP-368). A broker would otherwise drop it at each token's expiry.
+- A connection buffers a whole reply. It would otherwise stop and start its socket for every 128 kB.
 """
 
 import asyncio
@@ -101,3 +102,4 @@ aiokafka.client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_crea
 aiokafka.conn.AIOKafkaConnection = _RenewingConnection
 # It logs every failed attempt. Commands report the outcome instead.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+aiokafka.conn.READER_LIMIT = 4 * 2**20
