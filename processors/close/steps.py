@@ -81,7 +81,9 @@ class Closing:
         earlier_cut = _within(record.last_close, cut) if record.last_close else {}
         settlement, days = self._settle(cut, version, settings, earlier_cut)  # 8. and each day is proven and summed.
         with metrics.PROOF_SECONDS.time():
-            provenance = self._provenance(cut, topic_ids, days)
+            totals = self._control_totals(cut, (day.reply.control_totals for day in days))
+        provenance = self._provenance(cut, topic_ids, days, totals)
+        with metrics.PROOF_SECONDS.time():
             losses = [*self._lost_input(earlier_cut, days, provenance), *self._unbilled_losses(days)]
         settlement = settlement.with_findings(losses)
 
@@ -130,7 +132,9 @@ class Closing:
         is_same = again.statement.digest == earlier.digest and again.load_weighted_price == earlier.load_weighted_price
         return again if is_same and not again.blocked else None
 
-    def _provenance(self, cut: Cut, topic_ids: dict[str, str], days: list[CollectedDay]) -> Provenance:
+    def _provenance(
+        self, cut: Cut, topic_ids: dict[str, str], days: list[CollectedDay], totals: dict[str, str]
+    ) -> Provenance:
         entries = self._sources.registry.documents_before(by_source(nested(cut)), self._check)
         of_registry = ({entry.source: [(entry.offset, entry.offset + 1)]} for entry in entries)
         return Provenance(
@@ -139,7 +143,7 @@ class Closing:
             offsets=nested(cut),
             topic_ids=topic_ids,
             spans=cuts.merged([*(day.reply.spans for day in days), *of_registry]),
-            control_totals=self._control_totals(cut, (day.reply.control_totals for day in days)),
+            control_totals=totals,
         )
 
     def _control_totals(self, cut: Cut, of_days: Iterable[control_totals.ControlTotals]) -> dict[str, str]:

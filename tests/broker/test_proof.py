@@ -45,11 +45,16 @@ def causes(answer):
 
 def await_restart(system, starts_before):
     log = system.workers[-1].log_file
-    wait_until(lambda: log.read_text().count(READY) > starts_before, 120, "the worker to start afresh")
+
+    def is_ready_again():
+        lives = log.read_text().split("starting afresh")
+        return len(lives) > starts_before and READY in lives[-1]
+
+    wait_until(is_ready_again, 120, "the worker to start afresh")
 
 
 def starts(system):
-    return system.workers[-1].log_file.read_text().count(READY)
+    return system.workers[-1].log_file.read_text().count("starting afresh") + 1
 
 
 def test_a_delayed_commit_does_not_end_the_next_transaction(system):

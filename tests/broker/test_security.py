@@ -109,7 +109,9 @@ def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_writt
     assert "digests are equal" in secured.run("operator", "rerun", "2025-11", "--run", "1")
     secured.run("operator", "backup", "backup")
     secured.run("operator", "rebuild", "--yes")
-    wait_until(lambda: secured.worker.log_file.read_text().count(READY) > 1, 120, "the worker to start afresh")
+    wait_until(
+        lambda: READY in secured.worker.log_file.read_text().partition("starting afresh")[2], 120, "a fresh start"
+    )
     assert "no run was issued" in secured.run("operator", "close", "2025-11")
 
     billing = Consumer(
