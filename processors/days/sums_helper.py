@@ -16,7 +16,7 @@ from settlement.facts.registry_view import RegistryView
 
 # The stored size of the waiting days from which a helper saves more time than it takes to start.
 _WORTH_A_HELPER = 40 * 2**20
-# Seconds from its last job. An idle helper is ended for its memory, and one that has failed is replaced.
+# Seconds since it was last needed. An idle helper is ended for its memory, and one that has failed is replaced.
 _KEPT_FOR = 30.0
 
 Days = list[tuple[DayPartition, date]]
@@ -32,14 +32,16 @@ class SumsHelper:
         self._registry = registry
         self._process: HelperProcess | None = None
         self._jobs: dict[date, _Job] = {}
-        self._last_job = 0.0
+        self._last_needed = 0.0
 
     def start_if_worth_it(self, waiting: Days) -> None:
         """It takes a second to load the code and the registry, and can do that while a backlog is still being read."""
-        if self._process or sum(state.facts.stored_bytes(day) for state, day in waiting) < _WORTH_A_HELPER:
+        if sum(state.facts.stored_bytes(day) for state, day in waiting) < _WORTH_A_HELPER:
             return
-        if waiting and has_second_core():
-            self._process, self._last_job = HelperProcess(), time.monotonic()
+        if self._process and self._process.has_room:
+            self._last_needed = time.monotonic()
+        elif not self._process and has_second_core():
+            self._process, self._last_needed = HelperProcess(), time.monotonic()
             self._process.submit(_load, self._registry().on(waiting[-1][1]))
 
     def hand_over(self, waiting: Days) -> None:
@@ -53,7 +55,7 @@ class SumsHelper:
                 return
             if day not in self._jobs and not state.is_current(day, registry):
                 job = (registry.on(day), day, state.facts.encoded_blocks(day), state.basis(day, registry))
-                self._jobs[day], self._last_job = _Job(state, self._process.submit(_result, *job)), time.monotonic()
+                self._jobs[day], self._last_needed = _Job(state, self._process.submit(_result, *job)), time.monotonic()
 
     def results(self, owned: Mapping[int, DayPartition]) -> Iterator[tuple[DayPartition, DayResult]]:
         """What has been finished since the last call and is still wanted."""
@@ -62,7 +64,7 @@ class SumsHelper:
                 del self._jobs[day]
                 if (result := answer.result()) and state in owned.values() and self._is_news(state, result):
                     yield state, result
-        if self._process and time.monotonic() - self._last_job > _KEPT_FOR:
+        if self._process and time.monotonic() - self._last_needed > _KEPT_FOR:
             self.close()
 
     def _is_news(self, state: DayPartition, result: DayResult) -> bool:
