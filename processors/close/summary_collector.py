@@ -1,6 +1,5 @@
 """Getting every day's summary as of a cut, from whichever workers own the days."""
 
-import threading
 import time
 import uuid
 from collections import defaultdict
@@ -9,7 +8,7 @@ from datetime import date
 from typing import NamedTuple
 
 import msgspec
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import TopicPartition
 
 from models.market_calendar import Month
 from processors.close.decisions import CloseFailedError
@@ -33,7 +32,6 @@ from settlement.arrays.day_summary import DaySummary
 from settlement.rules import Rulebook
 
 # A request that reached a worker as it died has no answer, so it is sent again.
-_NEW_CONSUMER_AFTER = 15.0
 _ASK_AGAIN_AFTER = 4.0
 _PATIENCE = 180.0
 
@@ -48,7 +46,7 @@ class SummaryCollector:
         self._topics, self._epoch = topics, epoch
         self._partitions = len(topics.partitions([BLOCKS]))
         self._producer = AckedProducer(topics.settings)
-        self._consumer = self._new_consumer()
+        self._consumer = clients.consumer(topics.settings, topics.reader_group, max_partition_fetch_bytes=8 * 2**20)
         # The last close's summaries, by token.
         self._known: dict[str, DaySummary] = {}
 
@@ -97,9 +95,10 @@ class SummaryCollector:
             known=list(self._known),
         )
         end = self._topics.ends([SUMMARIES])[SUMMARIES, 0]
-        self._listen_from(end)
+        clients.look_up(self._consumer, self._topics.name(SUMMARIES))
+        self._consumer.assign([TopicPartition(self._topics.name(SUMMARIES), 0, end)])
         try:
-            days = self._gather(request, end, check)
+            days = self._gather(request, check)
         finally:
             self._consumer.unassign()
         # The workers may have answered from a state of topics that are gone.
@@ -108,35 +107,18 @@ class SummaryCollector:
         self._known = {day.reply.token: day.summary for day in days}
         return days
 
-    def _new_consumer(self) -> Consumer:
-        return clients.consumer(self._topics.settings, self._topics.reader_group, max_partition_fetch_bytes=8 * 2**20)
-
-    def _listen_from(self, offset: int) -> None:
-        clients.look_up(self._consumer, self._topics.name(SUMMARIES))
-        self._consumer.assign([TopicPartition(self._topics.name(SUMMARIES), 0, offset)])
-
-    def _replace_consumer(self, offset: int) -> None:
-        """After the loss of a broker, one has been seen to fetch nothing more, with no error. Closing it may hang."""
-        threading.Thread(target=self._consumer.close, daemon=True).start()
-        self._consumer = self._new_consumer()
-        self._listen_from(offset)
-
-    def _gather(self, request: SummaryRequest, offset: int, check: Callable[[], None]) -> list[CollectedDay]:
+    def _gather(self, request: SummaryRequest, check: Callable[[], None]) -> list[CollectedDay]:
         collected: dict[date, CollectedDay] = {}
         chunks: dict[str, dict[int, bytes]] = defaultdict(dict)
-        asked, heard, replaced = 0.0, time.monotonic(), 0.0
+        asked, heard = 0.0, time.monotonic()
         while missing := [day for day in request.days if day not in collected]:
             check()
             if time.monotonic() - heard > _PATIENCE:
                 raise CloseFailedError(f"no worker has given the summary of {missing[0]} for {_PATIENCE:.0f} s")
-            if time.monotonic() - max(heard, replaced) > _NEW_CONSUMER_AFTER:
-                self._replace_consumer(offset)
-                replaced = time.monotonic()
             if not asked or time.monotonic() - max(asked, heard) > _ASK_AGAIN_AFTER:
                 self._ask(request, missing)
                 asked = time.monotonic()
             for message in fetch(self._consumer, self._topics.settings.prefix, 0.01).messages:
-                offset = clients.position_of(message)[2] + 1
                 reply = decoded(message.value(), SummaryReply) if message.key() == request.id.encode() else None
                 if reply is None:
                     continue

@@ -255,17 +255,19 @@ class Topics:
     ) -> dict[Partition, int]:
         asked = {TopicPartition(self.name(topic), p): (topic, p) for topic, p in self.partitions(topics)}
         timeout = self.settings.connect_timeout
-        deadline = time.monotonic() + timeout
+        # Long enough for a second try, after one that has timed out on a leader that is gone.
+        deadline = time.monotonic() + 1.5 * timeout
         while True:
             answers = self.admin.list_offsets(
                 dict.fromkeys(asked, spec), isolation_level=isolation, request_timeout=timeout
             )
-            if time.monotonic() > deadline or not any(_error_code(a) in _LEADER_IS_MOVING for a in answers.values()):
+            if time.monotonic() > deadline or not any(map(_lacks_its_leader, answers.values())):
                 break
             time.sleep(0.1)
-        return {
-            asked[tp]: self._value(answer, f"read the offsets of {tp.topic}").offset for tp, answer in answers.items()
-        }
+        offsets = {tp: self._value(answer, f"read the offsets of {tp.topic}").offset for tp, answer in answers.items()}
+        if silent := [f"{tp.topic}/{tp.partition}" for tp, offset in offsets.items() if offset < 0]:
+            raise KafkaUnavailableError(f"cannot read the offsets of {silent[0]}: its leader does not answer")
+        return {asked[tp]: offset for tp, offset in offsets.items()}
 
     def committed(self, group: str) -> dict[Partition, tuple[int, str]]:
         """A group's offsets, each with its commit metadata."""
@@ -292,6 +294,11 @@ class Topics:
 def _error_code(future: "Future[Any]") -> int | None:
     error = future.exception()
     return error.args[0].code() if isinstance(error, KafkaException) else None
+
+
+def _lacks_its_leader(offset: "Future[Any]") -> bool:
+    """When a leader does not answer in time, librdkafka 2.16 gives the offset -1001, and no error."""
+    return _error_code(offset) in _LEADER_IS_MOVING if offset.exception() else bool(offset.result().offset < 0)
 
 
 def ensure_input_topics(settings: Settings) -> Topics:

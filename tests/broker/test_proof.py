@@ -3,17 +3,13 @@
 import json
 import secrets
 import sys
-from contextlib import closing
 
 import pytest
 from click.testing import CliRunner
 from confluent_kafka import KafkaError, Uuid
 from confluent_kafka.admin import AdminClient, NewPartitions
 
-from models.market_calendar import Month
-from processors.close import summary_collector
-from processors.kafka.topics import BLOCKS, FACTS, INPUTS, SUMS, ClusterUnfitError
-from settlement.rules import rulebook
+from processors.kafka.topics import BLOCKS, FACTS, SUMS, ClusterUnfitError
 from tests.support.deployment import Deployment
 from tests.support.end_txn_proxy import EndTxnProxy
 from tests.support.servers import Servers, require_local_stack, wait_until
@@ -72,22 +68,6 @@ def test_a_delayed_commit_does_not_end_the_next_transaction(system):
 
     assert system.proxy.error_code in (KafkaError.INVALID_PRODUCER_EPOCH, KafkaError.PRODUCER_FENCED)
     assert deltas(system, month, 2) == ["70.00", "-70.00"]
-
-
-def test_a_closer_whose_consumer_hears_nothing_takes_a_new_one(deployment, monkeypatch):
-    deployment.start_worker()
-    deployment.send([*REGISTRY, *hourly("2024-01")])
-    deployment.wait_until_caught_up()
-    topics, month = deployment.topics, Month(2024, 1)
-    monkeypatch.setattr(summary_collector, "_NEW_CONSUMER_AFTER", 3)
-    monkeypatch.setattr(summary_collector, "_PATIENCE", 60)
-
-    with closing(summary_collector.SummaryCollector(topics, topics.epoch())) as collector:
-        deaf, listen = collector._consumer, collector._listen_from
-        collector._listen_from = lambda offset: collector._consumer is deaf or listen(offset)
-        days = collector.collect(month, rulebook(), topics.ends(INPUTS), {}, lambda: None)
-
-    assert [day.summary.day for day in days] == month.days
 
 
 def test_a_recreated_topic_that_other_records_refill_takes_no_line_back(system):
