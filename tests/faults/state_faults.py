@@ -59,7 +59,8 @@ def bits_flipped(lane, pattern=None, at=None):
         lane.steady()
     kill_at(lane, "after_rocksdb")
     lane.kill_all()
-    files = _state_files(lane, pattern or lane.chance.choice(["*.sst", "*.blob", "*.log", "MANIFEST-*"]))
+    present = [kind for kind in ("*.sst", "*.blob", "*.log", "MANIFEST-*") if _state_files(lane, kind)]
+    files = _state_files(lane, pattern or lane.chance.choice(present))
     assert files
     for path in files:
         content = bytearray(path.read_bytes())
