@@ -27,6 +27,13 @@ _STAMP = _VENV / "trueup-installed"
 _OLDEST_PYTHON = (3, 11)
 # Tests on real servers spend much of their time waiting, so three files run at once.
 _PYTEST = ["pytest", "--numprocesses=3", "--dist=loadfile"]
+# Numba compiles on first use. Tests and workers that start together would each do that.
+_COMPILE = """
+from models.decoding import load_scanner
+from settlement.facts.hourly_facts import load_compiled_steps
+load_scanner()
+load_compiled_steps()
+"""
 _NEED_SERVERS = ("tests/broker", "tests/browser", "tests/faults")
 _CHECKS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
 
@@ -69,8 +76,7 @@ def _set_up(extras):
     _create_venv()
     _STAMP.unlink(missing_ok=True)
     _pip_install("--constraint", _LOCK.name, "--editable", f".[{extras}]")
-    # Numba compiles the scanner on its first use. Tests and workers that start together would each do that.
-    subprocess.run([_PYTHON, "-c", "from models.decoding import load_scanner; load_scanner()"], cwd=_ROOT, check=False)
+    subprocess.run([_PYTHON, "-c", _COMPILE], cwd=_ROOT, check=False)
     _STAMP.write_text(stamp)
 
 

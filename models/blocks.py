@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -159,13 +159,17 @@ class Block:
         numbers: NDArray[Any] = self.rows.column(name).to_numpy()
         return numbers
 
-    def values(self) -> tuple[Ints, Ints]:
-        """Each row's number of hours, and all the hours' values as an array of `feed.width` columns."""
+    def values(self) -> Ints:
+        """All the rows' hours, one after the other, as an array of `feed.width` columns."""
         lists = self.rows.column("values")
         bounds = lists.offsets.to_numpy()
-        flat = lists.values.to_numpy()[bounds[0] : bounds[-1]]
-        width, counts = self.feed.width, np.subtract(bounds[1:], bounds[:-1], dtype=np.int64)
-        return counts if width == 1 else counts // width, flat.reshape(-1, width)
+        values: Ints = lists.values.to_numpy()[bounds[0] : bounds[-1]].reshape(-1, self.feed.width)
+        return values
+
+    def hour_counts(self) -> Ints:
+        """Each row's number of hours."""
+        lengths: Ints = np.diff(self.rows.column("values").offsets.to_numpy())
+        return lengths if self.feed.width == 1 else lengths // self.feed.width
 
     def where(self, keep: Mask) -> "Block":
         return self if keep.all() else Block(self.feed, self.day, self.rows.filter(pa.array(keep)))
@@ -221,13 +225,28 @@ class Block:
 
     @classmethod
     def decode(cls, encoded: bytes) -> "Block":
+        return decode_by_feed([encoded])[0]
+
+
+def decode_by_feed(pieces: Iterable[bytes]) -> list[Block]:
+    """Encoded blocks, as one block for each day and feed. It spares the copy of joining them afterwards."""
+    groups: dict[tuple[Feed, date], list[_Piece]] = {}
+    for encoded in pieces:
         header = BlockHeader.read(encoded)
         *fields, checksum = _HEADER.unpack_from(encoded)
         packed = memoryview(encoded)[_HEADER.size :]
         if zlib.crc32(packed, zlib.crc32(_HEADER.pack(*fields, 0))) != checksum:
             raise DamagedBlockError(f"a stored block of {header.day} fails its checksum")
-        plain = pa.Codec("zstd").decompress(packed, fields[-1])
-        return cls(header.feed, header.day, _rows(ColumnReader(plain), header))
+        group = groups.setdefault((header.feed, header.day), [])
+        first = group[-1].end if group else 0
+        group.append(_Piece(ColumnReader(pa.Codec("zstd").decompress(packed, fields[-1])), first, first + header.rows))
+    return [Block(feed, day, _rows(feed, group)) for (feed, day), group in groups.items()]
+
+
+def text_of(column: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """Cell `i` of a column of texts is `text[bounds[i]:bounds[i + 1]]`."""
+    _, bounds, text = column.buffers()
+    return np.frombuffer(bounds, np.int32, len(column) + 1, 4 * column.offset), np.frombuffer(text, np.uint8)
 
 
 def _unpickled(feed: Feed, day: date, serialized: pa.Buffer) -> Block:
@@ -243,39 +262,52 @@ def _buffers(block: Block) -> Iterator[Any]:
         elif pa.types.is_integer(field.type):
             yield from column_bytes(column.to_numpy())
         elif field.name == "values":
-            counts, values = block.values()
-            yield from column_bytes(counts)
-            for part in values.T:
+            yield from column_bytes(block.hour_counts())
+            for part in block.values().T:
                 yield from column_bytes(np.ascontiguousarray(part))
         else:
-            _, bounds_buffer, content = column.buffers()
-            bounds = np.frombuffer(bounds_buffer, np.int32, len(column) + 1, 4 * column.offset)
+            bounds, text = text_of(column)
             yield from column_bytes(np.diff(bounds))
-            yield content[bounds[0] : bounds[-1]]
+            yield text[bounds[0] : bounds[-1]]
 
 
-def _rows(reader: ColumnReader, header: BlockHeader) -> pa.RecordBatch:
-    columns = []
-    for field in header.feed.schema:
-        if field.name == "offset":
-            steps = np.empty(header.rows, np.int64)
-            reader.read(steps[:1])
-            reader.read(steps[1:])
-            columns.append(pa.array(steps.cumsum()))
-        elif pa.types.is_integer(field.type):
-            columns.append(pa.array(reader.read(np.empty(header.rows, field.type.to_pandas_dtype()))))
-        else:
-            bounds = np.zeros(header.rows + 1, np.int32)
-            np.cumsum(reader.read(bounds[1:]), out=bounds[1:])
-            if field.name == "values":
-                values = np.empty((bounds[-1], header.feed.width), np.int64)
-                for part in values.T:
+class _Piece(NamedTuple):
+    """An encoded block, and which rows of the joined block it gives."""
+
+    reader: ColumnReader
+    first: int
+    end: int
+
+
+def _rows(feed: Feed, pieces: list[_Piece]) -> pa.RecordBatch:
+    columns, rows = [], pieces[-1].end
+    for field in feed.schema:
+        if pa.types.is_integer(field.type):
+            numbers = np.empty(rows, field.type.to_pandas_dtype())
+            for reader, first, end in pieces:
+                if field.name == "offset":
+                    reader.read(numbers[first:end][:1])
+                    reader.read(numbers[first:end][1:])
+                    np.cumsum(numbers[first:end], out=numbers[first:end])
+                else:
+                    reader.read(numbers[first:end])
+            columns.append(pa.Array.from_buffers(field.type, rows, [None, pa.py_buffer(numbers)]))
+            continue
+        bounds = np.zeros(rows + 1, np.int32)
+        for reader, first, end in pieces:
+            reader.read(bounds[first + 1 : end + 1])
+        np.cumsum(bounds, out=bounds)
+        if field.name == "values":
+            values = np.empty((bounds[-1], feed.width), np.int64)
+            for reader, first, end in pieces:
+                for part in values[bounds[first] : bounds[end]].T:
                     reader.read(part)
-                columns.append(pa.ListArray.from_arrays(bounds * header.feed.width, values.reshape(-1)))
-            else:
-                buffers = [None, pa.py_buffer(bounds), pa.py_buffer(bytes(reader.take(bounds[-1])))]
-                columns.append(pa.Array.from_buffers(field.type, header.rows, buffers))
-    return pa.record_batch(columns, schema=header.feed.schema)
+            bounds *= feed.width
+            columns.append(pa.ListArray.from_arrays(bounds, values.reshape(-1)))
+        else:
+            text = b"".join(reader.take(bounds[end] - bounds[first]) for reader, first, end in pieces)
+            columns.append(pa.Array.from_buffers(field.type, rows, [None, pa.py_buffer(bounds), pa.py_buffer(text)]))
+    return pa.record_batch(columns, schema=feed.schema)
 
 
 def joined(blocks: Sequence[Block]) -> Block:

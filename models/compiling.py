@@ -16,6 +16,8 @@ from models.record_buffer import Bytes
 _F = TypeVar("_F", bound=Callable[..., Any])
 # Inside compiled code `int` would keep a byte unsigned.
 int64 = cast(Callable[[Any], int], np.int64)
+# An unsigned index spares the check for a negative one.
+unsigned = cast(Callable[[int], int], np.uint64)
 trailing_zeros = cast(Callable[[int], int], _trailing_zeros)
 
 
@@ -51,8 +53,7 @@ def kernel(function: _F) -> _F:
 
 @inlined
 def byte(text: Bytes, at: int) -> int:
-    # An unsigned index spares the check for a negative one.
-    return int64(text[np.uint64(at)])
+    return int64(text[unsigned(at)])
 
 
 def _eight_bytes(typing_context: Any, text: Any, at: Any) -> Any:

@@ -1,12 +1,12 @@
 """From a batch of JSON records to blocks and rejects. Intake, replay and the file readers all come through here."""
 
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from models import compiled_code
 from models.blocks import Block, Feed, Ints
 from models.events import INPUT_TOPICS, TOPIC_OF, BadNewFieldError, BadRecordError, Event, parse_event, unframed
 from models.packing import pack_events
@@ -81,7 +81,7 @@ def _scan(
     """The blocks of the records that the scanner vouches for, and the indexes of the rest."""
     global _bytes_until_the_scanner_pays
     _bytes_until_the_scanner_pays -= len(buffer.text)
-    if _bytes_until_the_scanner_pays > 0 and "models.scanner" not in sys.modules:
+    if _bytes_until_the_scanner_pays > 0 and not compiled_code.is_loaded():
         return [], range(len(feeds))
     from models.scanned_blocks import blocks_of
     from models.scanner import scan

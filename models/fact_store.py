@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Protocol
 
-from models.blocks import Block
+from models.blocks import Block, decode_by_feed
 
 # Compressing what comes after this many bytes takes less time than getting fresh memory for it.
 _PLAIN_BYTES = 64 * 2**20
@@ -59,4 +59,5 @@ def as_held(facts: FactStore, day: date) -> Held:
 
 
 def decoded(held: Held) -> list[Block]:
-    return [Block.decode(block) if isinstance(block, bytes) else block for block in held]
+    plain = [block for block in held if isinstance(block, Block)]
+    return plain + decode_by_feed(block for block in held if isinstance(block, bytes))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from models.blocks import HOURLY_SCHEMA, Block, Feed, Ints
-from models.compiling import inlined, kernel
+from models.compiling import inlined, kernel, unsigned
 from models.market_calendar import INTERVALS_PER_HOUR
 from models.packing import days_between
 from models.record_buffer import Bytes
@@ -116,7 +116,7 @@ def _measure(columns: Ints, day_starts: Ints, sizes: Ints) -> None:
 @inlined
 def _copy(source: NDArray[np.integer], first: int, count: int, target: NDArray[np.integer], at: int) -> int:
     for index in range(count):
-        target[np.uint64(at + index)] = source[np.uint64(first + index)]
+        target[unsigned(at + index)] = source[unsigned(first + index)]
     return at + count
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from models import limits, units
 from models.blocks import MISSING, NO_TIME, NOT_AGREED, SINCE_VERSION_2, Feed, Ints
-from models.compiling import Room, byte, eight_bytes, inlined, int64, kernel, trailing_zeros
+from models.compiling import Room, byte, eight_bytes, inlined, int64, kernel, trailing_zeros, unsigned
 from models.fields import EARLIEST, END, NOT_SERVICES
 from models.framing import FRAME_BYTES
 from models.hourly_events import SOURCE_SEPARATOR
@@ -153,7 +153,7 @@ def _string(text: Bytes, at: int) -> tuple[int, int]:
             return at + 1, int64(_ENDINGS[state])
         if letter < 32 or letter > 126 or letter == _BACKSLASH:
             return -1, -1
-        state = int64(_STEPS[np.uint64(state), np.uint64(letter)])
+        state = int64(_STEPS[unsigned(state), unsigned(letter)])
 
 
 @inlined
@@ -462,7 +462,7 @@ def _copy_values(feed: int, seen: int, found: Ints, series: Ints, values: Ints, 
 @inlined
 def _copy_id(text: Bytes, first: int, length: int, ids: Bytes, id_end: int) -> int:
     for index in range(length):
-        ids[np.uint64(id_end + index)] = byte(text, first + index)
+        ids[unsigned(id_end + index)] = byte(text, first + index)
     return id_end + length
 
 

@@ -24,6 +24,7 @@ from settlement.checks.corrections import correction_doubts, price_findings
 from settlement.checks.hours import hourly_findings, load_findings
 from settlement.checks.published import figure_findings, own_figures
 from settlement.checks.registry import registry_findings
+from settlement.facts.hourly_facts import load_compiled_steps
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry import Registry
 from settlement.facts.registry_view import RegistryView
@@ -204,10 +205,10 @@ def operating_day(facts: FactStore, registry: Registry, day: date) -> OperatingD
 
 
 def start_a_helper_early() -> None:
-    """For a command that is still reading a large month. The helper imports this module meanwhile."""
+    """For a command that is still reading a large month. The helper loads its code meanwhile."""
     if not _early_helpers and has_second_core():
         _early_helpers.append(HelperProcess())
-        _early_helpers[0].submit(_loaded, ())
+        _early_helpers[0].submit(_load, ())
 
 
 def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> Iterator[DaySummary]:
@@ -232,8 +233,8 @@ def summaries_of(facts: FactStore, registry: Registry, days: Sequence[date]) -> 
     return (summaries[day] for day in days)
 
 
-def _loaded(nothing: object) -> None:
-    """To be given this job, a helper must import this module."""
+def _load(nothing: object) -> None:
+    load_compiled_steps()
 
 
 def _summary(registry: RegistryView, day: date, blocks: Held) -> DaySummary:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.blocks import Block, Feed, by_feed
+from models.blocks import Block, Feed, by_feed, text_of
 from models.events import TOPIC_OF
 from processors.kafka.topics import partition_of
 
@@ -78,13 +78,8 @@ def _each_record_once(block: Block) -> Block:
 
 
 def _checksum(block: Block) -> int:
-    ids = block.rows.column("id")
-    _, bounds_buffer, text = ids.buffers()
-    bounds = np.frombuffer(bounds_buffer, np.int32, len(ids) + 1, 4 * ids.offset)
-    columns: list[NDArray[Any]] = [
-        _partly_added(np.frombuffer(text, np.uint8)[bounds[0] : bounds[-1]]),
-        block.values()[1],
-    ]
+    bounds, ids = text_of(block.rows.column("id"))
+    columns: list[NDArray[Any]] = [_partly_added(ids[bounds[0] : bounds[-1]]), block.values()]
     columns += map(block.column, ("hour", "revision", "flags", "submitted"))
     checksum = 0
     for column in columns:

@@ -18,6 +18,10 @@ from settlement.arrays.running_sums import completeness, node_sums
 from settlement.facts.operating_day import OperatingDay
 from settlement.facts.registry_view import RegistryView
 
+# The fields of a summary that the statement is made from, besides its documents.
+_COVERED_FIELDS = ("territories", "region", "downloaded", "sums", "marks")
+_HASHED_FIELDS = (*_COVERED_FIELDS, "prices")
+
 
 class Basis(msgspec.Struct, frozen=True):
     """What sums were worked out from. They count only while this matches the day's facts and registry."""
@@ -73,14 +77,16 @@ def _worked_out(day: date, blocks: Sequence[Block], registry: RegistryView, basi
     blocks = list(by_feed(blocks).values())
     operating_day = OperatingDay(day, blocks, registry)
     summary = summarise(operating_day)
-    packed, sums = pack(summary), pack(node_sums(operating_day, summary))
+    # Most of a summary's JSON is needed twice, for itself and for a hash.
+    encoded = {name: msgspec.Raw(msgspec.json.encode(getattr(summary, name))) for name in _HASHED_FIELDS}
+    packed, sums = pack(msgspec.structs.replace(summary, **encoded)), pack(node_sums(operating_day, summary))
     view = DayView(
         day,
         basis,
         completeness(operating_day),
         *summary.hourly_load_and_cost(),
-        coverage=_coverage(summary, registry),
-        prices=token_of(msgspec.json.encode(summary.prices)),
+        coverage=_coverage(summary, encoded, registry),
+        prices=token_of(bytes(encoded["prices"])),
         summary_token=token_of(packed),
         sums_token=token_of(sums),
         spans=spans_of(blocks),
@@ -89,8 +95,8 @@ def _worked_out(day: date, blocks: Sequence[Block], registry: RegistryView, basi
     return DayResult(view, packed, sums, packed_evidence(operating_day))
 
 
-def _coverage(summary: DaySummary, registry: RegistryView) -> str:
+def _coverage(summary: DaySummary, encoded: dict[str, msgspec.Raw], registry: RegistryView) -> str:
     """Equal after a repeat or a replay, which moves offsets and nothing else."""
     events = [document.json for document in summary.documents]
-    parts = [summary.territories, summary.region, summary.downloaded, summary.sums, summary.marks]
+    parts = [encoded[name] for name in _COVERED_FIELDS]
     return token_of(msgspec.json.encode([*parts, events, registry.digest]))

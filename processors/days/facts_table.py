@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from models.blocks import Block, BlockHeader, DamagedBlockError, Feed, joined
+from models.blocks import Block, BlockHeader, DamagedBlockError, Feed, decode_by_feed
 from models.market_calendar import Month
 from processors.close.cuts import Span, few_spans
 from processors.days.messages import decoded, namespace
@@ -116,7 +116,7 @@ class FactsPartition:
         return max((key.serial for key in keys), default=-1), sum(key.rows for key in keys)
 
     def blocks(self, day: date, feeds: Collection[Feed] = frozenset(Feed)) -> list[Block]:
-        return [self._read(key) for key in sorted(self._days.get(day, ())) if key.feed in feeds]
+        return self._read(key for key in self._days.get(day, ()) if key.feed in feeds)
 
     def stored_bytes(self, day: date) -> int:
         return sum(key.size for key in self._days.get(day, ()))
@@ -154,7 +154,7 @@ class FactsPartition:
         """A block that loses all of its rows is stored empty, so that the day's serial still rises."""
         writes: dict[bytes, bytes | None] = {}
         for key in sorted(key for key in self._days[day] if key.feed in feeds):
-            block = self._read(key)
+            [block] = self._read([key])
             rest = block.where((block.column("source") != source) | (block.column("offset") < from_offset))
             if len(rest) < len(block):
                 for piece in rest.encode():
@@ -175,7 +175,7 @@ class FactsPartition:
                 if key.size < _SMALL_BYTES and (size := size + key.size) <= _MERGE_BYTES:
                     parts.append(key)
             if len(parts) >= _MERGE_FROM:
-                for piece in joined([self._read(key) for key in sorted(parts)]).encode():
+                for piece in self._read(parts)[0].encode():
                     writes |= self.add(piece, max(part.serial for part in parts))[1]
                 for part in parts:
                     if self._bytes(part) not in writes:
@@ -209,9 +209,10 @@ class FactsPartition:
     def _bytes(self, key: BlockKey) -> bytes:
         return self._prefix + _KEY.pack(*key)
 
-    def _read(self, key: BlockKey) -> Block:
+    def _read(self, keys: Iterable[BlockKey]) -> list[Block]:
+        """As one block for each feed."""
         try:
-            return Block.decode(self.table.get(self._bytes(key)) or b"")
+            return decode_by_feed(self.table.get(self._bytes(key)) or b"" for key in sorted(keys))
         except DamagedBlockError as error:
             raise DamagedStateError(str(error)) from error
 

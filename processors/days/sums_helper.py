@@ -6,11 +6,12 @@ from concurrent.futures import Future
 from datetime import date
 from typing import NamedTuple
 
-from models.blocks import Block
+from models.blocks import decode_by_feed
 from models.helper_process import HelperProcess, has_second_core
 from processors.days.day_partition import DayPartition
 from processors.days.day_results import Basis, DayResult, day_result
 from settlement.arrays.layout import layout_of
+from settlement.facts.hourly_facts import load_compiled_steps
 from settlement.facts.registry import Registry
 from settlement.facts.registry_view import RegistryView
 
@@ -79,8 +80,9 @@ class SumsHelper:
 
 
 def _load(registry: RegistryView) -> None:
+    load_compiled_steps()
     layout_of(registry)
 
 
 def _result(registry: RegistryView, day: date, encoded: list[bytes], basis: Basis) -> DayResult:
-    return day_result(day, list(map(Block.decode, encoded)), registry, basis)
+    return day_result(day, decode_by_feed(encoded), registry, basis)

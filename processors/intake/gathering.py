@@ -5,7 +5,7 @@ each costs a Kafka message and a table entry, and each gathering a wait for the 
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
 
@@ -39,11 +39,11 @@ class Gathering:
         while len(self._decoding) > _DECODING_AT_ONCE:
             self._collect()
 
-    def finish(self) -> tuple[list[Block], list[tuple[Message, str]]]:
-        """One block for each day and feed, and each rejected record with its reason."""
+    def finish(self) -> tuple[Iterator[Block], list[tuple[Message, str]]]:
+        """One block for each day and feed, joined when it is asked for, and each rejected record with its reason."""
         while self._decoding:
             self._collect()
-        return [joined(blocks) for blocks in self._blocks.values()], self._rejects
+        return map(joined, self._blocks.values()), self._rejects
 
     def _collect(self) -> None:
         messages, decoding = self._decoding.popleft()

@@ -26,6 +26,7 @@ from processors.kafka.range_reader import TrimmedError
 from processors.kafka.topics import BLOCKS, INPUTS, Partition, Topics
 from processors.worker import metrics
 from processors.worker.service import Service
+from settlement.facts.hourly_facts import load_compiled_steps
 
 if TYPE_CHECKING:
     from processors.kafka.fast_reader import FastReader
@@ -78,6 +79,7 @@ class Intake(Service):
 
         settings = self._topics.settings
         decoding.load_scanner()
+        load_compiled_steps()
         consumer = clients.consumer(
             settings, self._topics.intake_group, client_id=CLIENT_ID, partition_assignment_strategy="roundrobin"
         )

@@ -15,10 +15,15 @@ from models.blocks import Ints
 
 # Arrays of Python integers, or of Decimals.
 Exact = NDArray[np.object_]
+# Up to about this many, Python multiplies them in less time than cutting limbs takes.
+_FEW_PRODUCTS = 1000
 
 
 def sum_products(subscripts: str, left: NDArray[Any], right: NDArray[Any]) -> Exact:
     """`numpy.einsum` over two integer arrays, with no overflow."""
+    if left.size * right.size // max(left.shape[-1], 1) <= _FEW_PRODUCTS:
+        few: Exact = np.einsum(subscripts, left.astype(object), right.astype(object))
+        return few
     inputs, output = subscripts.split("->")
     terms = math.prod(size for axis, size in zip(inputs, left.shape, strict=False) if axis not in output)
     room = 62 - terms.bit_length()

@@ -30,7 +30,7 @@ DELTA_PLACES = KWH_AS_MWH_PLACES + FACTOR_PLACES
 
 class Rate(NamedTuple):
     # By hour, to RATE_PLACES, and the hours that have one as bits.
-    values: list[int]
+    values: Ints
     present: int
 
 
@@ -40,7 +40,7 @@ class DayRates:
     def __init__(self, day: OperatingDay) -> None:
         facts = day.facts(Feed.BILLING_RATE)
         [series] = facts.parts_of_rows(slice(None), 1)
-        *rates, self._none = map(Rate, series.values.tolist(), hour_bits(series.present))
+        *rates, self._none = map(Rate, series.values, hour_bits(series.present))
         self._rates = dict(zip(facts.ids.to_pylist(), rates, strict=True))
         self.given = sorted(subject for subject, rate in self._rates.items() if rate.present)
 
@@ -67,12 +67,14 @@ class TerritoryReconciliation:
     def _add_priced_items(self, rows: Ints) -> None:
         """Each hour is Δ × the revised price + the contract's load × the adjusted rate."""
         first, prices = int(rows[0]), self._prices
+        is_residual = self._load.territory.contracts[first].pricing == "residual"
+        if not is_residual and not self.kwh[rows].any():
+            return
         names = [self._names[row] for row in rows.tolist()]
         unpriced = np.zeros((len(rows), len(self._day.hours)), bool)
         if self.kwh[rows].any():
             unpriced |= self._add(rows, self.kwh[rows], [prices.revised(first, part) for part in PRICED_ITEMS.values()])
         is_published = self._day.rules.book.member_view and prices.nodes[first] is not None
-        is_residual = self._load.territory.contracts[first].pricing == "residual"
         if is_residual and (is_published or (self.kwh.any() and prices.residual.is_revised.any())):
             rates = [prices.adjustment(first, part) for part in PRICED_ITEMS.values()]
             if any(rate != ZERO for hourly in rates for rate in hourly or ()):
@@ -102,18 +104,19 @@ class TerritoryReconciliation:
     def _add_rate_items(self) -> None:
         load, edc = self._load, self._load.territory.edc
         [reconciled] = hour_bits((self.kwh != 0).any(axis=0))
-        derating = load.derating.tolist()
-        columns, weights = [], []
+        columns, hourly_rates, factors = [], [], []
         for column, item in enumerate(self._items, len(PRICED_ITEMS)):
             subjects = item.rate_subjects(edc)
             rates = [self._rates.of(subject) for subject in subjects]
-            lacking = zip(subjects, (reconciled & ~rate.present for rate in rates), strict=True)
-            self.gaps += (HourMark("missing_rate", subject, hours) for subject, hours in lacking if hours)
+            for subject, rate in zip(subjects, rates, strict=True):
+                if lacking := reconciled & ~rate.present:
+                    self.gaps.append(HourMark("missing_rate", subject, lacking))
             if any(rate.present for rate in rates):
-                factors = [WHOLE] * len(derating) if item.with_losses else derating
-                hourly = map(sum, zip(*(rate.values for rate in rates), strict=True))
                 columns.append(column)
-                weights.append([item.sign * rate * factor for rate, factor in zip(hourly, factors, strict=True)])
+                # An item has two rates at most, and their sum still fits 64 bits.
+                hourly_rates.append(item.sign * sum(rate.values for rate in rates))
+                factors.append(np.full_like(load.derating, WHOLE) if item.with_losses else load.derating)
         if columns:
             rows = np.flatnonzero(self.kwh.any(axis=1))
-            self.amounts[rows[:, None], columns] = sum_products("ch,ih->ci", self.kwh[rows], np.array(weights, object))
+            weights = np.array(hourly_rates, object) * np.array(factors, object)
+            self.amounts[rows[:, None], columns] = sum_products("ch,ih->ci", self.kwh[rows], weights)

@@ -8,17 +8,33 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from itertools import repeat
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
+from models import compiled_code
 from models.blocks import HOURLY_SCHEMA, MISSING, WITHDRAWN, Block, Feed, Ints, Mask
+from settlement.facts import fold_steps
 from settlement.findings import HourMark, marks
 
-# From this many ids on, a look-up is worth Arrow's overhead, and worth remembering.
+# From this many ids on, a look-up is done on arrays, and is worth remembering.
 _MANY = 1000
+# Below this many values the steps take no time, and a process need not load the compiled ones.
+_WORTH_COMPILED_STEPS = 5000
 _NO_ROWS = pa.RecordBatch.from_pylist([], schema=HOURLY_SCHEMA)
+
+
+class _Steps(Protocol):
+    """`fold_steps`, or `compiled_fold_steps`."""
+
+    def numbered(self, ids: pa.Array) -> tuple[pa.Array, Ints]: ...
+
+    def rows_and_cells(self, block: Block, subjects: Ints) -> tuple[Ints, Ints]: ...
+
+    def standing_values(self, block: Block, row: Ints, cell: Ints, counting: Mask, cells: int) -> tuple[Ints, Mask]: ...
+
+    def taken(self, values: Ints, positions: Ints, parts: int) -> tuple[Ints, Mask]: ...
 
 
 class Ids:
@@ -62,12 +78,12 @@ class HourlyFacts:
 
     block: Block
     ids: pa.Array
-    # The position in `numbers` of the value that stands, or the last position, which holds MISSING.
+    # The position in `values` of the one that stands, or the position after the last.
     standing: Ints
-    # For each position in `numbers`: the block's row behind it, and its cell in the flattened subjects-by-hours array.
+    # For each position in `values`: the block's row behind it, and its cell in the flattened subjects-by-hours array.
     row: Ints
     cell: Ints
-    numbers: Ints
+    values: Ints
     conflicts: Mask
     _found: dict[Ids, Ints] = field(default_factory=dict)
     _taken: dict[Ids, Series] = field(default_factory=dict)
@@ -80,10 +96,9 @@ class HourlyFacts:
         if len(ids) <= _MANY and len(self.ids) <= _MANY:
             return self.subjects.positions_of(ids.names)
         if (rows := self._found.get(ids)) is None:
-            # A command that only opens a run's results need not wait for this import.
-            from pyarrow.compute import index_in
-
-            rows = index_in(ids.array, self.ids).fill_null(len(self.ids)).to_numpy()
+            # Numbered after the feed's own ids, any other gets a number from the last row up.
+            _, numbers = _steps_for(len(ids) + len(self.ids)).numbered(pa.concat_arrays([self.ids, ids.array]))
+            rows = np.minimum(numbers[len(self.ids) :], len(self.ids))
             if len(ids) > _MANY:
                 self._found[ids] = rows
         return rows
@@ -105,14 +120,7 @@ class HourlyFacts:
 
     def parts_of_rows(self, rows: Ints | slice, parts: int) -> list[Series]:
         positions = self._live[rows] if isinstance(rows, slice) else self._live.take(rows, axis=0)
-        taken = []
-        for part in range(parts):
-            values = self.numbers[part].take(positions)
-            present = values != MISSING
-            if not present.all():
-                values[~present] = 0
-            taken.append(Series(values, present))
-        return taken
+        return list(map(Series, *_steps_for(positions.size).taken(self.values, positions, parts)))
 
     def strangers(self, code: str, known: Ids) -> Iterator[HourMark]:
         """The hours of the subjects that are not among `known`."""
@@ -135,18 +143,19 @@ class HourlyFacts:
         """Subjects by hours: when the revision that stands was first submitted."""
         cell, row = self.cell, self.row
         revisions = self.block.column("revision")[row]
-        copies = (self.numbers[0, :-1] != MISSING) & (revisions == self.standing_column("revision").ravel()[cell])
+        copies = (self.values[:, 0] != MISSING) & (revisions == self.standing_column("revision").ravel()[cell])
         earliest = self.standing_column("submitted").ravel()
         np.minimum.at(earliest, cell[copies], self.block.column("submitted")[row[copies]])
         return earliest.reshape(self.standing.shape)
 
     def admitting(self, admitted: Mask, *, first_revision_counts: bool = False) -> "HourlyFacts":
         """The same block's fold, in which only these rows take part."""
-        counting, said = admitted[self.row], self.numbers[0, :-1] != MISSING
+        counting = admitted[self.row]
         if first_revision_counts:
+            said = self.values[:, 0] != MISSING
             revisions = self.block.column("revision")[self.row[said]]
-            counting[said] |= _is_least(revisions, self.cell[said], self.standing.size)
-        return _folded(self.block, self.ids, self.row, self.cell, self.numbers, said & counting)
+            counting[said] |= fold_steps.is_least(revisions, self.cell[said], self.standing.size)
+        return _folded(self.block, self.ids, self.row, self.cell, counting)
 
     @cached_property
     def present(self) -> Mask:
@@ -169,70 +178,39 @@ def no_facts(feed: Feed, day: date) -> HourlyFacts:
         standing=np.zeros(shape, np.int64),
         row=np.zeros(0, np.int64),
         cell=np.zeros(0, np.int64),
-        numbers=np.full((feed.width, 1), MISSING),
+        values=np.zeros((0, feed.width), np.int64),
         conflicts=np.zeros(shape, bool),
     )
 
 
 def fold(block: Block) -> HourlyFacts:
     """The highest revision of each hour stands."""
-    hours = block.feed.periods(block.day)
-    subjects = block.rows.column("id").dictionary_encode()
-    counts, values = block.values()
-    cell = np.multiply(subjects.indices.to_numpy(), len(hours), dtype=np.int64)
-    cell += block.column("hour") - hours.start
-    row = np.arange(len(counts))
-    if len(values) != len(counts):
-        row = np.repeat(row, counts)
-        cell = np.repeat(cell - (np.cumsum(counts) - counts), counts) + np.arange(len(values))
-    numbers = np.empty((block.feed.width, len(values) + 1), np.int64)
-    numbers[:, :-1], numbers[:, -1] = values.T, MISSING
-    return _folded(block, subjects.dictionary, row, cell, numbers, numbers[0, :-1] != MISSING)
+    steps = _steps_for(len(block.values()))
+    ids, subjects = steps.numbered(block.rows.column("id"))
+    row, cell = steps.rows_and_cells(block, subjects)
+    return _folded(block, ids, row, cell, np.ones(len(row), bool))
 
 
-def _folded(block: Block, ids: pa.Array, row: Ints, cell: Ints, numbers: Ints, counting: Mask) -> HourlyFacts:
+def _folded(block: Block, ids: pa.Array, row: Ints, cell: Ints, counting: Mask) -> HourlyFacts:
     shape = (len(ids) + 1, len(block.feed.periods(block.day)))
-    standing, conflicts = np.full(shape[0] * shape[1], len(row)), np.zeros(shape[0] * shape[1], bool)
-    position, place = (np.arange(len(row)), cell) if counting.all() else (np.flatnonzero(counting), cell[counting])
-    standing[place] = position
-    overwritten = np.flatnonzero(standing.take(place) != position)
-    if len(overwritten):
-        # Each contested cell's rivals: those that were overwritten, and the one that was written last.
-        losers, contested = position[overwritten], np.zeros(len(standing), bool)
-        contested[cell[losers]] = True
-        rivals = np.sort(np.concatenate([losers, standing[np.flatnonzero(contested)]]))
-        _settle_rivals(block, row, numbers, rivals, cell[rivals], standing, conflicts)
-    return HourlyFacts(block, ids, standing.reshape(shape), row, cell, numbers, conflicts.reshape(shape))
+    standing, conflicts = _steps_for(len(row)).standing_values(block, row, cell, counting, shape[0] * shape[1])
+    return HourlyFacts(block, ids, standing.reshape(shape), row, cell, block.values(), conflicts.reshape(shape))
 
 
-def _settle_rivals(
-    block: Block, row: Ints, numbers: Ints, position: Ints, cell: Ints, standing: Ints, conflicts: Mask
-) -> None:
-    """Decides the hours that have more than one value, and marks those whose highest revision has different ones."""
-    top = _is_least(-block.column("revision")[row[position]], cell, len(standing))
-    position, cell = position[top], cell[top]
-    rows, values = row[position], numbers.take(position, axis=1)
+def load_compiled_steps() -> None:
+    """Compile them, or load them from their cache. From then on large days use them."""
+    from settlement.facts import compiled_fold_steps as steps
 
-    # Among equals, the LMP with the most components stands, and then the earliest record.
-    lacking = sum(((part == MISSING).astype(np.int64) << n for n, part in enumerate(values[1:])), np.int64(0))
-    rank = lacking << 60 | block.column("source")[rows].astype(np.int64) << 40 | block.column("offset")[rows]
-    best = _is_least(rank, cell, len(standing))
-    standing[cell[best]] = position[best]
-
-    winner = standing[cell]
-    winning, flags = numbers.take(winner, axis=1), block.column("flags")
-    differs = ((values != winning) & (values != MISSING) & (winning != MISSING)).any(axis=0)
-    conflicts[cell[differs | ((flags[rows] ^ flags[row[winner]]) & WITHDRAWN).astype(bool)]] = True
-    # Two LMPs may also differ in a component that the one that stands does not give.
-    for part, winners in zip(values[1:], winning[1:], strict=True):
-        beyond = np.flatnonzero((winners == MISSING) & (part != MISSING))
-        if len(beyond):
-            conflicts[cell[beyond][~_is_least(part[beyond], cell[beyond], len(standing))]] = True
+    empty = no_facts(Feed.LMP, date(2025, 1, 1))
+    _, subjects = steps.numbered(empty.ids)
+    row, cell = steps.rows_and_cells(empty.block, subjects)
+    standing, _ = steps.standing_values(empty.block, row, cell, np.ones(0, bool), 0)
+    steps.taken(empty.values, standing, 1)
 
 
-def _is_least(keys: Ints, cell: Ints, size: int) -> Mask:
-    least = np.empty(size, np.int64)
-    least[cell] = keys
-    np.minimum.at(least, cell, keys)
-    is_least: Mask = keys == least[cell]
-    return is_least
+def _steps_for(values: int) -> _Steps:
+    if values < _WORTH_COMPILED_STEPS or not compiled_code.is_loaded():
+        return fold_steps
+    from settlement.facts import compiled_fold_steps
+
+    return compiled_fold_steps

@@ -3,10 +3,12 @@
 import hashlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any
+
+import msgspec
 
 from models.documents import Document, documents_under
 from models.market_calendar import ONE_DAY, Month
@@ -17,8 +19,7 @@ from settlement.findings import Finding
 from settlement.rules import Rulebook, rulebook
 
 
-@dataclass(frozen=True, slots=True)
-class _Term:
+class _Term(msgspec.Struct, frozen=True, gc=False):
     """The days on which one registry fact decides."""
 
     first_day: date
@@ -163,7 +164,7 @@ def _standings(versions: list[Version[RegistryEntry]]) -> list[Standing[Registry
 def _terms(standings: list[Standing[RegistryEntry]]) -> Iterator[_Term]:
     """One id's facts, in the order of `from`. A fact in conflict stays, withdrawn or not, so that it is reported."""
     in_force = [standing for standing in standings if standing.conflict or not standing.event.withdrawn]
-    for standing, following in zip(in_force, [*in_force[1:], None], strict=False):
+    for standing, following in zip_longest(in_force, in_force[1:]):
         last_day = date.max if standing.conflict else standing.event.last_day or date.max
         if following and following.event.first_day:
             last_day = min(last_day, following.event.first_day - ONE_DAY)

@@ -1,8 +1,9 @@
 """Which revision of a registry or monthly fact stands."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from typing import Generic, TypeVar
+
+import msgspec
 
 from models.documents import Document
 from models.fields import Fact
@@ -11,14 +12,12 @@ _E = TypeVar("_E", bound=Fact)
 _K = TypeVar("_K", bound=Hashable)
 
 
-@dataclass(frozen=True, slots=True)
-class Version(Generic[_E]):
+class Version(msgspec.Struct, Generic[_E], frozen=True, gc=False):
     event: _E
     document: Document
 
 
-@dataclass(frozen=True, slots=True)
-class Standing(Generic[_E]):
+class Standing(msgspec.Struct, Generic[_E], frozen=True, gc=False):
     event: _E
     document: Document
     # Another value has the same, highest revision.

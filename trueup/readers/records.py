@@ -56,7 +56,7 @@ def records_of(pieces: Iterable[Piece]) -> Iterator[Record]:
 
 def value_count(block: Block) -> int:
     """A document is one value, and so is each hour or interval that a row says something about."""
-    return len(block) if block.feed is Feed.DOCUMENT else int((block.values()[1][:, 0] != MISSING).sum())
+    return len(block) if block.feed is Feed.DOCUMENT else int((block.values()[:, 0] != MISSING).sum())
 
 
 def _address(json: bytes) -> tuple[str, bytes]:
@@ -108,7 +108,7 @@ def _lists(block: Block) -> Iterator[Record]:
     """Rows of one subject that follow each other in time, and agree in all else, become one event."""
     if not len(block):
         return
-    counts, values = block.values()
+    counts, values = block.hour_counts(), block.values()
     subjects = block.rows.column("id").dictionary_encode()
     hours = block.column("hour").astype(np.int64)
     shared = [subjects.indices.to_numpy(), *(block.column(name) for name in ("revision", "flags", "submitted"))]

@@ -51,7 +51,7 @@ def refuse_restatements(facts: FactStore, readings: Sequence[Reading]) -> None:
 def _hourly(block: Block) -> Iterator[_Restated]:
     if len(block) == 0 or np.ptp(block.column("source")) == 0:
         return
-    counts, values = block.values()
+    counts, values = block.hour_counts(), block.values()
     rows, periods = periods_of_values(block, counts)
     sources, revisions = block.column("source")[rows], block.column("revision")[rows]
     ids = block.rows.column("id").dictionary_encode().indices.to_numpy()[rows]

@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from models import money
-from models.blocks import REGISTRY_DAY, Block, DamagedBlockError, by_feed
+from models.blocks import REGISTRY_DAY, Block, DamagedBlockError, by_feed, decode_by_feed
 from models.csv_text import csv_bytes, unmarked
 from models.errors import InputError, TrueupError
 from models.events import describe
@@ -210,7 +210,7 @@ class RunFolder:
         try:
             if len(content) != self.record.facts[name]:
                 raise DamagedBlockError("its size is not the one that run.json gives")
-            return [Block.decode(piece) for piece in _pieces(content)]
+            return decode_by_feed(_pieces(content))
         except (DamagedBlockError, struct.error) as error:
             raise InputError(f"{self.path / 'facts' / name}: {error}") from None
 

@@ -13,7 +13,7 @@ READING = {"type": "meter_reading", "meter": "T1", "start": "2025-11-01T23:00:00
 
 
 def test_a_list_is_cut_at_each_eastern_midnight():
-    hours = {block.day.day: block.values()[0].tolist() for block in blocks_of([READING])}
+    hours = {block.day.day: block.hour_counts().tolist() for block in blocks_of([READING])}
 
     assert hours == {1: [1], 2: [25], 3: [2]}
 
@@ -23,7 +23,7 @@ def test_a_five_minute_list_is_cut_at_midnight_too_and_the_long_day_has_300_inte
 
     blocks = [block for block in blocks_of([READING, intervals]) if block.feed is Feed.METER_READING_5MIN]
 
-    assert [(block.day.day, *block.values()[0]) for block in blocks] == [(1, 1), (2, 300), (3, 2)]
+    assert [(block.day.day, *block.hour_counts()) for block in blocks] == [(1, 1), (2, 300), (3, 2)]
     assert blocks[1].column("hour")[0] == blocks[1].feed.periods(date(2025, 11, 2)).start
 
 

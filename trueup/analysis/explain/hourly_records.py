@@ -47,7 +47,7 @@ class _FeedIndex(NamedTuple):
         return cls(
             {name: number for number, name in enumerate(facts.ids.to_pylist())},
             facts.block.rows.column("id").dictionary_encode().indices.to_numpy(),
-            np.append(0, np.cumsum(facts.block.values()[0])),
+            np.append(0, np.cumsum(facts.block.hour_counts())),
         )
 
 
@@ -107,7 +107,7 @@ class HourlyRecords:
         others = [
             self._revision(facts, position, instead=standing, stands=False)
             for position in positions.tolist()
-            if position != stands and facts.numbers[0, position] != MISSING
+            if position != stands and facts.values[position, 0] != MISSING
         ]
         # A stored block can come twice, and is then still one record.
         distinct = {(other.place.text, other.value): other for other in others}
@@ -123,7 +123,7 @@ class HourlyRecords:
         revision, flags, source, offset = (
             int(facts.block.column(name)[row]) for name in ("revision", "flags", "source", "offset")
         )
-        value = "withdrawn" if flags & WITHDRAWN else _value_text(feed, facts.numbers[:, position].tolist())
+        value = "withdrawn" if flags & WITHDRAWN else _value_text(feed, facts.values[position].tolist())
         status = "stands" if stands else _status(feed, revision, value, instead)
         reason = self._refusal(feed, row) if status == "refused" else ""
         location = location_of(self._run, source, offset)

@@ -28,7 +28,7 @@ class FeedCoverage:
         self._days: dict[date, _Bits] = {}
 
     def add(self, block: Block) -> None:
-        counts, values = block.values()
+        counts, values = block.hour_counts(), block.values()
         rows, periods = periods_of_values(block, counts)
         given = values[:, 0] != MISSING
         self.values += int(given.sum())

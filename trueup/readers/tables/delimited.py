@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -14,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from models import compiled_code
 from trueup.readers.files import limits
 from trueup.readers.files.reading import Reading
 from trueup.readers.files.text import Text
@@ -117,7 +117,7 @@ def _lines_before_open_quote(chunk: bytes, delimiter: str) -> int:
 
 
 def _splitter_pays(size: int) -> bool:
-    return size >= (_WORTH_SPLITTING if "numba" in sys.modules else _WORTH_LOADING_NUMBA)
+    return size >= (_WORTH_SPLITTING if compiled_code.is_loaded() else _WORTH_LOADING_NUMBA)
 
 
 def _formed_columns(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from models import limits, units
 from models.blocks import Ints
-from models.compiling import Room, byte, eight_bytes, inlined, int64, kernel, trailing_zeros
+from models.compiling import Room, byte, eight_bytes, inlined, int64, kernel, trailing_zeros, unsigned
 from models.record_buffer import LINE_FEED, Bytes
 from trueup.readers.tables.table import Form
 
@@ -176,7 +176,7 @@ def _split(
                 repeats = form == _REPEATING and count > 0 and filled - bounds[output, count - 1] == length
                 if not (repeats and _same(text, at, cells, filled - length, length)):
                     for index in range(length):
-                        cells[np.uint64(filled + index)] = text[np.uint64(at + index)]
+                        cells[unsigned(filled + index)] = text[unsigned(at + index)]
                     count += 1
                     bounds[output, count], counts[output] = filled + length, count
                 if form == _REPEATING:
