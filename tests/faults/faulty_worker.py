@@ -29,6 +29,7 @@ from processors.intake import gathering
 from processors.intake.gathering import Gathering
 from processors.intake.service import Intake
 from processors.kafka import clients, fast_reader
+from settlement.facts import hourly_facts
 from tests.faults.conditions import ConditionsFollower
 from trueup import cli
 
@@ -153,9 +154,10 @@ GUARDS_OFF = {"transaction": _no_transaction, "fencing": _no_fencing, "read_comm
 
 
 def _as_if_large():
-    """Intake reads whole batches and sends one piece while it reads the next, and a helper process shares the sums."""
+    """Every short cut that only a large month takes otherwise."""
     fast_reader.LEAST_BACKLOG, gathering._MOST_RECORDS = 1, 1
     sums_helper._WORTH_A_HELPER, sums_helper.has_second_core = 1, lambda: True
+    hourly_facts._WORTH_COMPILED_STEPS = 0
 
 
 def main():
