@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from models import compiled_code
-from models.blocks import Block, Feed, Ints
+from models.blocks import REGISTRY_DAY, Block, Feed, Ints
+from models.documents import LONGEST_REMEMBERED, document_json
 from models.events import INPUT_TOPICS, TOPIC_OF, BadNewFieldError, BadRecordError, Event, parse_event, unframed
-from models.packing import pack_events
+from models.packing import pack_documents, pack_events
 from models.record_buffer import RecordBuffer
 from models.versions import ReadBy
 
@@ -21,7 +22,6 @@ _FEEDS_ON_TOPIC = np.array(
 )
 # Python's numbers are bulky, so events are packed whenever their records come to this many bytes.
 _MODEL_BYTES_AT_ONCE = 1_000_000
-_LONGEST_REMEMBERED = 2000
 # It ends the reason of a reject that is also stored, for version 1 alone.
 STILL_READ_BY_VERSION_1 = " (rules version 1 ignores that field, and still takes the record)"
 
@@ -80,6 +80,9 @@ def _scan(
 ) -> tuple[list[Block], Sequence[int]]:
     """The blocks of the records that the scanner vouches for, and the indexes of the rest."""
     global _bytes_until_the_scanner_pays
+    if not feeds.any():
+        # The registry has no hourly feed, so the scanner would be loaded for nothing.
+        return [], range(len(feeds))
     _bytes_until_the_scanner_pays -= len(buffer.text)
     if _bytes_until_the_scanner_pays > 0 and not compiled_code.is_loaded():
         return [], range(len(feeds))
@@ -99,18 +102,25 @@ def _by_model(
 ) -> list[Block]:
     blocks: list[Block] = []
     events: dict[ReadBy, list[tuple[Event, int, int]]] = {}
+    entries: list[tuple[int, int, bytes]] = []
     size = 0
     for index, record, topic in pending:
-        is_entry = topic == "registry" and len(record or b"") <= _LONGEST_REMEMBERED
-        event, read_by, reason = (_judge_once if is_entry else _judge)(record, topic)
+        if topic == "registry" and len(record or b"") <= LONGEST_REMEMBERED:
+            json, reason = _registry_entry(record)
+            if json:
+                entries.append((int(sources[index]), int(offsets[index]), json))
+        else:
+            event, read_by, reason = _judge(record, topic)
+            if event:
+                events.setdefault(read_by, []).append((event, int(sources[index]), int(offsets[index])))
+                size += len(record or b"")
         if reason:
             rejects.append((index, reason))
-        if event:
-            events.setdefault(read_by, []).append((event, int(sources[index]), int(offsets[index])))
-            size += len(record or b"")
         if size > _MODEL_BYTES_AT_ONCE:
             blocks += _packed(events)
             events, size = {}, 0
+    if entries:
+        blocks.append(pack_documents(REGISTRY_DAY, entries))
     return blocks + _packed(events)
 
 
@@ -137,5 +147,11 @@ def _judge(record: bytes | None, topic: str | None) -> tuple[Event | None, ReadB
     return event, read_by, reason
 
 
-# A worker reads the registry twice: for its rejects, and for itself.
-_judge_once = lru_cache(maxsize=30_000)(_judge)
+@lru_cache(maxsize=30_000)
+def _registry_entry(record: bytes | None) -> tuple[bytes | None, str | None]:
+    """The JSON to store, and the reason if the record is rejected.
+
+    Producers may send the whole registry again each month, and a worker reads it twice: for its rejects and for itself.
+    """
+    event, read_by, reason = _judge(record, "registry")
+    return document_json(event, read_by) if event else None, reason

@@ -10,7 +10,7 @@ from models.versions import ReadBy, json_under, marked, unmarked
 # PJM's registry takes a second to parse, and is read again at every change and close.
 _events: dict[str, Event] = {}
 _MOST_REMEMBERED = 60_000
-_LONGEST_REMEMBERED = 2000
+LONGEST_REMEMBERED = 2000
 
 
 class Document(NamedTuple):
@@ -33,7 +33,7 @@ def document_json(event: Event, read_by: ReadBy = ReadBy.ALL) -> bytes:
 def _remembered(json: str, event: Event) -> Event:
     if len(_events) >= _MOST_REMEMBERED:
         _events.clear()
-    return _events.setdefault(json, event) if len(json) <= _LONGEST_REMEMBERED else event
+    return _events.setdefault(json, event) if len(json) <= LONGEST_REMEMBERED else event
 
 
 def documents_in(blocks: Iterable[Block]) -> Iterator[Document]:

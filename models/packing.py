@@ -57,10 +57,7 @@ def pack_events(events: Iterable[tuple[Event, int, int]], read_by: ReadBy = Read
             values += scaled
         else:
             documents.setdefault(_filing_day(event), []).append((source, offset, document_json(event, read_by)))
-    blocks = [
-        Block(Feed.DOCUMENT, day, pa.record_batch(list(zip(*rows, strict=True)), schema=DOCUMENT_SCHEMA))
-        for day, rows in documents.items()
-    ]
+    blocks = [pack_documents(day, rows) for day, rows in documents.items()]
     if ids:
         feeds, counts, first, revisions, all_flags, times, sources, offsets = np.array(numbers, np.int64).T
         blocks += pack_columns(
@@ -76,6 +73,11 @@ def pack_events(events: Iterable[tuple[Event, int, int]], read_by: ReadBy = Read
             offsets=offsets,
         )
     return blocks
+
+
+def pack_documents(day: date, rows: Iterable[tuple[int, int, bytes]]) -> Block:
+    """Each row is a source, an offset and what `document_json` gave. There must be one."""
+    return Block(Feed.DOCUMENT, day, pa.record_batch(list(zip(*rows, strict=True)), schema=DOCUMENT_SCHEMA))
 
 
 def _filing_day(event: RegistryEvent | MonthlyEvent | DayAccounted) -> date:
